@@ -30,6 +30,8 @@ func (g *Gateway) run(settled func()) {
 	defer g.shutDown()
 	ticker := time.NewTicker(tickInterval)
 	defer ticker.Stop()
+	alarm := time.NewTimer(tickInterval)
+	defer alarm.Stop()
 	var pollAt time.Time
 	for {
 		var event func(now time.Time)
@@ -44,6 +46,8 @@ func (g *Gateway) run(settled func()) {
 			event = func(now time.Time) { g.hearPulse(now, m) }
 		case m := <-g.wants:
 			event = func(now time.Time) { g.hearWants(now, m) }
+		case <-alarm.C:
+			event = func(time.Time) {}
 		case <-ticker.C:
 			event = func(now time.Time) {
 				if now.After(pollAt) {
@@ -57,11 +61,25 @@ func (g *Gateway) run(settled func()) {
 		event(time.Now())
 		now := time.Now()
 		g.elect(now)
+		if at, ok := g.nextAlarm(now); ok {
+			alarm.Reset(at.Sub(now))
+		}
 		if g.state != Standby || now.After(g.election.listenUntil) {
 			settled()
 		}
 		g.mu.Unlock()
 	}
+}
+
+// nextAlarm is the next moment that should not wait for a tick. A handover would
+// come late, and pulses in clumps, with long pauses that hide a lost WAN.
+func (g *Gateway) nextAlarm(now time.Time) (at time.Time, ok bool) {
+	for _, due := range [...]time.Time{g.pulses.nextAt, g.election.outdoneAt.Add(handoverDelay)} {
+		if due.After(now) && (!ok || due.Before(at)) {
+			at, ok = due, true
+		}
+	}
+	return at, ok
 }
 
 func (g *Gateway) shutDown() {

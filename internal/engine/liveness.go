@@ -45,19 +45,21 @@ type health struct {
 	trafficAt clock.Time
 	spacing   time.Duration // smoothed time between batches, in either direction
 	wobble    time.Duration // its mean deviation
+	// expected is the longest ordinary pause. It grows only on a sign of life, or
+	// what this member sends into a dead link would put the question off.
+	expected time.Duration
 }
 
 func (e *Engine) watch(k *link) {
 	now := e.clock.Now
 	k.up, k.upAt, k.heardAt = true, now, now
-	k.trafficAt, k.spacing = now, idleQuiet/3
+	k.trafficAt, k.spacing, k.expected = now, idleQuiet/3, idleQuiet
 	k.checkAt = e.clock.After(idleQuiet)
 }
 
 // quiet is how long a link may be silent before it is asked.
 func (e *Engine) quiet(k *link) time.Duration {
-	// Many senders together leave uneven pauses, which should not each draw a Ping.
-	usual := max(3*k.spacing+4*k.wobble, (e.clock.Now-k.trafficAt)/2)
+	usual := max(k.expected, (e.clock.Now-k.trafficAt)/2)
 	switch {
 	case !k.carries && e.tree.Idle(k.id):
 		return standbyQuiet
@@ -67,11 +69,14 @@ func (e *Engine) quiet(k *link) time.Duration {
 	return min(max(usual, busyParentQuiet), e.longestQuiet(false))
 }
 
+// longestPause allows for many senders, whose uneven pauses should not each draw a Ping.
+func (h *health) longestPause() time.Duration { return 3*h.spacing + 4*h.wobble }
+
 func (e *Engine) noteTraffic(k *link) {
 	surprise := min(e.clock.Now-k.trafficAt, idleQuiet) - k.spacing
 	k.spacing += surprise / 4
 	k.wobble += (surprise.Abs() - k.wobble) / 8
-	k.trafficAt = e.clock.Now
+	k.trafficAt, k.expected = e.clock.Now, min(k.expected, k.longestPause())
 	e.checkSoon(k)
 }
 
@@ -83,7 +88,7 @@ func (e *Engine) checkSoon(k *link) {
 }
 
 func (e *Engine) heard(k *link) {
-	k.heardAt = e.clock.Now
+	k.heardAt, k.expected = e.clock.Now, k.longestPause()
 	if k.askedAt != 0 {
 		e.answered(k)
 	}
@@ -91,7 +96,7 @@ func (e *Engine) heard(k *link) {
 
 func (e *Engine) answered(k *link) {
 	silence := e.silence(k)
-	k.heardAt, k.askedAt = max(k.heardAt, k.askedAt), 0
+	k.heardAt, k.askedAt, k.expected = max(k.heardAt, k.askedAt), 0, k.longestPause()
 	if k.suspect {
 		k.suspect = false
 		if k.towardRoot {

@@ -152,6 +152,11 @@ func (b *Broadcast) simulate(ctx context.Context, seed uint64, planned bool) (br
 		host := hosts[1+rnd.IntN(len(hosts)-1)]
 		r.At(at, func() {
 			if m := r.Member(host); m != nil {
+				// A smaller group stands in for Lcast's, so the source's children and
+				// grandchildren must leave no more often than there.
+				if len(m.Status().Rootpath) <= 3 && rnd.IntN(lcastMembers) >= b.members {
+					return
+				}
 				m.Leave()
 			}
 			r.After(10*time.Second, func() { r.Start(host) })

@@ -63,10 +63,10 @@ func (b *book) trim() {
 }
 
 // due lets a second pass for each millisecond by which a member fell short.
-// One that flees cannot wait so long, and will take a parent that is farther.
+// One that is misplaced cannot wait so long, and will take a parent that is farther.
 func (r *Refiner) due(e *entry) bool {
 	age := r.clock.Now - e.probedAt
-	return e.probedAt == 0 || (age-revisit).Seconds() > -min(e.promise, 0) || r.fleeing() && age > fleeAfter*beat
+	return e.probedAt == 0 || (age-revisit).Seconds() > -min(e.promise, 0) || r.misplaced() && age > fleeAfter*beat
 }
 
 // best returns the most promising entry that is due for a probe, or nil.

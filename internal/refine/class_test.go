@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/yoidnet/overlay/internal/engine"
+	"github.com/yoidnet/overlay/internal/refine"
 	"github.com/yoidnet/overlay/internal/sim"
 	"github.com/yoidnet/overlay/internal/topology"
 	"github.com/yoidnet/overlay/internal/wire"
@@ -42,6 +43,35 @@ func TestClassesFallFromTheRoot(t *testing.T) {
 			g.rest(3 * time.Minute)
 			g.wantStill()
 			g.wantClassOrder()
+		})
+	}
+}
+
+// The way back up is shut, since the member avoids the parent that it has fled.
+func TestMemberThatFledBelowALowerClassFindsAnotherPlace(t *testing.T) {
+	const fugitive, equal = 1, 4
+	classes := []wire.Class{1, 0, -1, -1, 0}
+	for _, policy := range []refine.Policy{refine.Cost, refine.Yoid} {
+		t.Run(fmt.Sprint("policy ", policy), func(t *testing.T) {
+			g := newGroup(t, sim.Config{Network: sim.NewPlane(5, 400*time.Microsecond, 1), Configure: func(host int, cfg *engine.Config) {
+				cfg.Class, cfg.Policy = classes[host], policy
+			}})
+			g.Member(equal).Leave()
+			g.SetAccess(fugitive, sim.Access{Loss: 0.15})
+			for g.tree()[fugitive] == 0 && g.Now() < time.Minute {
+				g.stream(time.Second)
+			}
+			g.SetAccess(fugitive, sim.Access{})
+			if parent := g.tree()[fugitive]; classes[parent] >= 0 {
+				t.Fatalf("it hangs below host %d, and not a lower class", parent)
+			}
+			g.Start(equal)
+			g.rest(time.Second)
+			g.Member(equal).Redirect(g.Member(0))
+			g.stream(time.Minute)
+			if parent := g.tree()[fugitive]; parent != equal {
+				t.Errorf("it hangs below host %d", parent)
+			}
 		})
 	}
 }

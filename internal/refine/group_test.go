@@ -29,7 +29,7 @@ type group struct {
 func newGroup(t *testing.T, cfg sim.Config) *group {
 	t.Parallel()
 	g := &group{t: t, offered: map[int]bool{}, probed: map[[2]int]bool{}}
-	cfg.Seed, cfg.Jitter = 1, 0.1
+	cfg.Seed, cfg.Jitter = max(cfg.Seed, 1), 0.1
 	cfg.OnEvent = func(_ *sim.Member, e event.Event) {
 		switch e.Kind {
 		case event.Attached:
@@ -59,6 +59,12 @@ func newGroup(t *testing.T, cfg sim.Config) *group {
 		g.Run(300 * time.Millisecond)
 	}
 	return g
+}
+
+func eachSeed(t *testing.T, test func(t *testing.T, seed uint64)) {
+	for seed := range uint64(16) {
+		t.Run(fmt.Sprint("seed ", 1+seed), func(t *testing.T) { test(t, 1+seed) })
+	}
 }
 
 // during runs the group for a time, while send is called at every interval.
@@ -179,15 +185,17 @@ func TestNobodyMovesOnALAN(t *testing.T) {
 }
 
 func TestSaturatingSenderMovesNobody(t *testing.T) {
-	g := newGroup(t, sim.Config{Network: topology.Internet(16, 3)})
-	for _, m := range g.Members() {
-		g.SetAccess(m.Host, sim.Access{Up: 4e6, Down: 4e6, Queue: time.Second})
-	}
-	g.rest(3 * time.Minute)
-	g.saturate(time.Minute)
-	g.wantStill()
-	g.rest(3 * time.Minute)
-	g.wantStill()
+	eachSeed(t, func(t *testing.T, seed uint64) {
+		g := newGroup(t, sim.Config{Network: topology.Internet(16, 3), Seed: seed})
+		for _, m := range g.Members() {
+			g.SetAccess(m.Host, sim.Access{Up: 4e6, Down: 4e6, Queue: time.Second})
+		}
+		g.rest(3 * time.Minute)
+		g.saturate(time.Minute)
+		g.wantStill()
+		g.rest(3 * time.Minute)
+		g.wantStill()
+	})
 }
 
 func TestBadMemberEndsAsALeafAndRecovers(t *testing.T) {
@@ -246,15 +254,17 @@ func TestFleeingMemberAsksThoseThatItHadTurnedDown(t *testing.T) {
 }
 
 func TestThinMemberShedsUnderASaturatingSender(t *testing.T) {
-	g := newGroup(t, sim.Config{Network: sim.NewPlane(12, 400*time.Microsecond, 1)})
-	g.sender = 11
-	g.rest(5 * time.Second)
-	thin := g.busiest()
-	g.SetAccess(thin, sim.Access{Up: 2e6})
-	g.saturate(time.Minute)
-	if n := g.neighbors(thin); n > 2 {
-		t.Errorf("the thin member still has %d neighbours", n)
-	}
+	eachSeed(t, func(t *testing.T, seed uint64) {
+		g := newGroup(t, sim.Config{Network: sim.NewPlane(12, 400*time.Microsecond, 1), Seed: seed})
+		g.sender = 11
+		g.rest(5 * time.Second)
+		thin := g.busiest()
+		g.SetAccess(thin, sim.Access{Up: 2e6})
+		g.saturate(time.Minute)
+		if n := g.neighbors(thin); n > 2 {
+			t.Errorf("the thin member still has %d neighbours", n)
+		}
+	})
 }
 
 // A takeover puts an ancestor below the mover, whose old link is still open: a cycle.
@@ -280,19 +290,18 @@ func TestTakeoversHoldUpNoFlush(t *testing.T) {
 }
 
 func TestCensusFindsMembersThatMove(t *testing.T) {
-	for members := 8; members < 16; members++ {
-		t.Run(fmt.Sprint(members, " members"), func(t *testing.T) {
-			g := newGroup(t, sim.Config{Network: topology.Internet(members, uint64(members)), Encode: true})
-			g.rest(2 * time.Second)
-			g.sender = members - 1
-			g.during(30*time.Second, 50*time.Millisecond, func(m *sim.Member) {
-				m.Publish(make([]byte, 1000))
-				g.Member(0).Census(func(found []wire.Member) {
-					if len(found) != members {
-						t.Errorf("at %v, the census found %d members", g.Now(), len(found))
-					}
-				})
+	eachSeed(t, func(t *testing.T, seed uint64) {
+		members := 8 + int(seed%8)
+		g := newGroup(t, sim.Config{Network: topology.Internet(members, uint64(members)), Encode: true, Seed: seed})
+		g.rest(2 * time.Second)
+		g.sender = members - 1
+		g.during(30*time.Second, 50*time.Millisecond, func(m *sim.Member) {
+			m.Publish(make([]byte, 1000))
+			g.Member(0).Census(func(found []wire.Member) {
+				if len(found) != members {
+					t.Errorf("at %v, the census found %d members", g.Now(), len(found))
+				}
 			})
 		})
-	}
+	})
 }

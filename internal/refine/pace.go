@@ -29,7 +29,7 @@ var (
 	// The eager bar is just above the error of a measured delay.
 	eagerBar   = bar{perLoad: 1, ofSpan: 0.05}
 	settledBar = bar{perLoad: 20, ofSpan: 0.3}
-	// A member that flees, or outranks its parent, takes any parent within a second of its own.
+	// A misplaced member takes any parent within a second of its own.
 	fleeingBar = bar{perLoad: -1000}
 )
 
@@ -44,9 +44,12 @@ type pace struct {
 
 func (r *Refiner) eager() bool { return r.clock.Now < r.pace.eagerUntil }
 
+// misplaced reports whether the member must change parent, whatever the delay.
+func (r *Refiner) misplaced() bool { return r.fleeing() || r.outranksParent() }
+
 func (r *Refiner) bar() bar {
 	switch {
-	case r.fleeing() || r.outranksParent():
+	case r.misplaced():
 		return fleeingBar
 	case r.uplink.shed && len(r.neighbors) > 1: // a move on its thin link holds up its children
 	case r.eager():

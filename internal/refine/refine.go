@@ -262,7 +262,7 @@ func (r *Refiner) improve() {
 		return
 	}
 	switch {
-	case r.cfg.Policy == Cost || r.fleeing():
+	case r.cfg.Policy == Cost || r.misplaced():
 		r.startRound()
 	case r.cfg.Policy == HMTP:
 		r.tree.Rewalk()

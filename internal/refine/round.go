@@ -45,7 +45,7 @@ func (r *Refiner) ownPlace() *wire.Place {
 
 func (r *Refiner) startRound() {
 	place := r.ownPlace()
-	if place == nil || !r.fleeing() && (onLAN(place.Path) || r.parent.bad(r.clock.Now)) {
+	if place == nil || !r.fleeing() && (onLAN(place.Path) && !r.outranksParent() || r.parent.bad(r.clock.Now)) {
 		return
 	}
 	path := r.tree.Rootpath()

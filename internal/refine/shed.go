@@ -24,16 +24,22 @@ const (
 	grudge = 10 * time.Minute
 	// Under a saturating sender some member is always the slowest. It sheds only
 	// if it can take in thinFactor times what it can pass on.
-	thinFactor = 2
-	thinBeats  = 3
-	inflowKeep = 0.95
+	thinFactor  = 1.5
+	thinBeats   = 3
+	inflowKeep  = 0.95
+	outflowKeep = 0.85
+	// inflatedFor covers the two windows over which a link's delay is taken.
+	inflatedFor = 20 * time.Second
 )
 
 type relief struct {
-	saturatedUntil clock.Time // the readings outlast the queues
+	// The readings outlast the queues, and a link's delay does so the longest.
+	saturatedUntil, inflatedUntil clock.Time
+	surging                       bool // the present saturation has built a queue here
 
 	judgeFrom clock.Time // when the last shedding has had its effect
-	inflow    float64    // the most packets in a beat, decaying
+	// The most packets in a beat, decaying. One beat alone may be spent recovering from a loss.
+	inflow, outflow float64
 
 	parentBadFor int // beats
 	fled         wire.Node
@@ -43,22 +49,21 @@ type relief struct {
 func (r *Refiner) watchLoss() {
 	var downstream []*neighbor
 	r.relief.inflow *= inflowKeep
+	outflow := 0.0
 	for _, n := range r.neighbors {
 		if n.measure(r.host.Read(n.Link), r.clock.Now-n.since < catchUp, r.slowness); n.sends {
-			downstream = append(downstream, n)
+			downstream, outflow = append(downstream, n), outflow+n.packetsOut
 		}
 		if n.receives {
 			r.relief.inflow = max(r.relief.inflow, n.packetsIn)
 		}
 	}
+	r.relief.outflow = max(r.relief.outflow*outflowKeep, outflow)
 	if r.saturated() {
-		r.relief.saturatedUntil = r.clock.Now + saturatedFor
-		// Such queues come in surges, and one must not pass for a parent's death.
-		for _, n := range r.neighbors {
-			if n.last.Queue > strainedAfter {
-				r.host.Distrust(n.last.Queue)
-			}
-		}
+		r.relief.saturatedUntil, r.relief.inflatedUntil = r.clock.Now+saturatedFor, r.clock.Now+inflatedFor
+		r.expectSurges()
+	} else {
+		r.relief.surging = false
 	}
 	if r.clock.Now < r.relief.saturatedUntil {
 		if r.relief.parentBadFor = 0; r.bottleneck(downstream) {
@@ -73,14 +78,20 @@ func (r *Refiner) watchLoss() {
 	r.watchParent()
 }
 
-func (r *Refiner) bottleneck(downstream []*neighbor) bool {
-	outflow := 0.0
-	for _, n := range downstream {
-		if outflow += n.packetsOut; n.lateFor < thinBeats {
-			return false
+// expectSurges keeps a saturating sender's queues from passing for a parent's
+// death. Once they have begun to grow, they can gain a second between two readings.
+func (r *Refiner) expectSurges() {
+	for _, n := range r.neighbors {
+		if r.relief.surging = r.relief.surging || n.last.Queue > strainedAfter; r.relief.surging {
+			r.host.Distrust(max(n.last.Queue, lateAfter))
 		}
 	}
-	return len(downstream) > 1 && r.relief.inflow > thinFactor*outflow && r.clock.Now >= r.relief.judgeFrom
+}
+
+func (r *Refiner) bottleneck(downstream []*neighbor) bool {
+	f := &r.relief
+	keepsUp := slices.ContainsFunc(downstream, func(n *neighbor) bool { return n.lateFor < thinBeats })
+	return !keepsUp && len(downstream) > 1 && f.inflow > thinFactor*f.outflow && r.clock.Now >= f.judgeFrom
 }
 
 // overloaded reports whether the trouble is on this member's own access link:

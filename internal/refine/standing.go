@@ -41,7 +41,7 @@ type standing struct {
 // delayOf is a link's delay for pricing.
 func (r *Refiner) delayOf(link wire.Link) time.Duration {
 	reading := r.host.Read(link)
-	if r.saturated() {
+	if r.saturated() || r.clock.Now < r.relief.inflatedUntil {
 		return beyondLAN(reading.Idle)
 	}
 	return beyondLAN(reading.Delay)
@@ -64,9 +64,11 @@ func (r *Refiner) measureParent(parent *neighbor) {
 }
 
 // checkDelay draws a fresh round trip from a link whose last ones were long.
-// One that only receives would otherwise be judged by them for good.
+// One that only receives would otherwise be judged by them for good, and
+// would not see a saturating sender's queue grow.
 func (r *Refiner) checkDelay() {
-	if p := r.parent; p != nil && !p.sends && r.beats%4 == 0 && p.last.Delay > p.last.Idle*5/4+lanDelay {
+	p := r.parent
+	if p != nil && !p.sends && (r.saturated() || r.beats%4 == 0 && p.last.Delay > p.last.Idle*5/4+lanDelay) {
 		r.host.Send(p.Link, &wire.Ping{})
 	}
 }

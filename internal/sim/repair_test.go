@@ -91,6 +91,30 @@ func TestRepairTime(t *testing.T) {
 	})
 }
 
+// Once the parent is dead, only the child's own messages are left on the link.
+// Their slower pace must not pass for a reason to wait longer.
+func TestAChildThatSendsMissesItsParentAsSoon(t *testing.T) {
+	worst := func(childSends bool) (worst time.Duration) {
+		for phase := range time.Duration(12) {
+			g := narrowGroup(t, 2, lan, 1, 32<<20)
+			parent, child := g.Member(0), g.Member(1)
+			g.stream(parent, 30*time.Millisecond, 4*time.Second)
+			if childSends {
+				g.stream(child, 70*time.Millisecond, 4*time.Second)
+			}
+			g.Run(3*time.Second + phase*17*time.Millisecond)
+			parent.Crash()
+			crashed := g.Now()
+			g.RunUntil(time.Second, time.Millisecond, func() bool { return child.Status().Root })
+			worst = max(worst, g.Now()-crashed)
+		}
+		return worst
+	}
+	if silent, sending := worst(false), worst(true); sending > silent+20*time.Millisecond || silent > 300*time.Millisecond {
+		t.Errorf("a child that sends takes %v to give up its parent, and a silent one %v", sending, silent)
+	}
+}
+
 // The sender could fill every log many times over while orphans re-attach.
 func TestSaturatingSenderDoesNotOverrunOrphans(t *testing.T) {
 	eachLoss(t, []time.Duration{lan, 20 * time.Millisecond}, func(t *testing.T, rtt time.Duration, root bool, how string) {
