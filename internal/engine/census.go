@@ -37,7 +37,7 @@ type census struct {
 	// Of this member's own:
 	ticket  uint64
 	retakes int
-	sought  []wire.Node // by the take before; one that is missing again has left
+	sought  []wire.Node // missed by an earlier take; one that is missing again has left
 }
 
 type mover struct {
@@ -134,8 +134,11 @@ func (e *Engine) receiveCensusReply(k *link, f *wire.CensusReply) {
 // reportCensus passes names on in full frames, and the rest at the end.
 func (e *Engine) reportCensus(c *census) {
 	if c.source == 0 {
-		if len(c.waiting) == 0 && c.retakes < maxRetakes && c.lacksMover() {
-			again := &census{id: e.rand.Uint64(), ticket: c.ticket, retakes: c.retakes + 1, sought: c.moved}
+		if len(c.waiting) > 0 || c.retakes >= maxRetakes {
+			return
+		}
+		if missed := c.missedMovers(); len(missed) > 0 {
+			again := &census{id: e.rand.Uint64(), ticket: c.ticket, retakes: c.retakes + 1, sought: append(missed, c.sought...)}
 			c.members, c.ticket = nil, 0
 			e.startCensus(again)
 		}
@@ -162,10 +165,11 @@ func (c *census) expect(moved ...wire.Node) {
 	c.moved = append(c.moved, moved[:min(len(moved), wire.MaxMembers-len(c.moved))]...)
 }
 
-func (c *census) lacksMover() bool {
-	return slices.ContainsFunc(c.moved, func(n wire.Node) bool {
+// missedMovers lists those that no earlier take has missed. Zero stands for an unknown branch.
+func (c *census) missedMovers() []wire.Node {
+	return slices.DeleteFunc(slices.Clone(c.moved), func(n wire.Node) bool {
 		isIt := func(m wire.Member) bool { return m.Origin.Node == n }
-		return n == 0 || !slices.Contains(c.sought, n) && !slices.ContainsFunc(c.members, isIt)
+		return n != 0 && (slices.Contains(c.sought, n) || slices.ContainsFunc(c.members, isIt))
 	})
 }
 
