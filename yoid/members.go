@@ -33,7 +33,8 @@ const (
 
 // Members asks the whole tree who is there, the caller included. Parents come
 // before their children. It costs each member one exchange with its neighbours,
-// or a few if members have just moved or left.
+// or a few if members have just moved or left. In a tree that changes faster than
+// it can be counted, a branch may be missing; [Group.Presence] follows such a group.
 func (g *Group) Members(ctx context.Context) ([]Member, error) {
 	for pause := firstCensusPause; ; pause *= 2 {
 		answers, err := g.census(ctx)

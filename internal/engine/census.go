@@ -21,7 +21,7 @@ const (
 	maxAnswered    = 64      // remembered, to stop a census that comes by a second link
 	maxCounted     = 1 << 17 // members in one census; a neighbour could name more without end
 
-	maxRetakes = 3
+	maxRetakes = 5
 	// moverMemory is the time that a census may take from one parent to the other.
 	moverMemory = 2 * time.Second
 )
@@ -165,12 +165,18 @@ func (c *census) expect(moved ...wire.Node) {
 	c.moved = append(c.moved, moved[:min(len(moved), wire.MaxMembers-len(c.moved))]...)
 }
 
-// missedMovers lists those that no earlier take has missed. Zero stands for an unknown branch.
-func (c *census) missedMovers() []wire.Node {
-	return slices.DeleteFunc(slices.Clone(c.moved), func(n wire.Node) bool {
-		isIt := func(m wire.Member) bool { return m.Origin.Node == n }
-		return n != 0 && (slices.Contains(c.sought, n) || slices.ContainsFunc(c.members, isIt))
-	})
+// missedMovers lists the missing members that have ended a link since the takes
+// before, once for each link. Zero stands for an unknown branch.
+func (c *census) missedMovers() (missed []wire.Node) {
+	sought := slices.Clone(c.sought)
+	for _, n := range c.moved {
+		if at := slices.Index(sought, n); at >= 0 && n != 0 {
+			sought = slices.Delete(sought, at, at+1)
+		} else if !slices.ContainsFunc(c.members, func(m wire.Member) bool { return m.Origin.Node == n }) {
+			missed = append(missed, n)
+		}
+	}
+	return missed
 }
 
 func (e *Engine) noteMover(k *link) {

@@ -95,14 +95,14 @@ func TestRepairTime(t *testing.T) {
 // Their slower pace must not pass for a reason to wait longer.
 func TestAChildThatSendsMissesItsParentAsSoon(t *testing.T) {
 	worst := func(childSends bool) (worst time.Duration) {
-		for phase := range time.Duration(12) {
+		for phase := range 12 {
 			g := narrowGroup(t, 2, lan, 1, 32<<20)
 			parent, child := g.Member(0), g.Member(1)
 			g.stream(parent, 30*time.Millisecond, 4*time.Second)
 			if childSends {
 				g.stream(child, 70*time.Millisecond, 4*time.Second)
 			}
-			g.Run(3*time.Second + phase*17*time.Millisecond)
+			g.Run(3*time.Second + time.Duration(phase)*17*time.Millisecond)
 			parent.Crash()
 			crashed := g.Now()
 			g.RunUntil(time.Second, time.Millisecond, func() bool { return child.Status().Root })
