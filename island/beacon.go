@@ -54,6 +54,8 @@ type beacon struct {
 	// heard lists the instances that the sender hears. Finding its own there
 	// proves to a gateway that the beacon is no recording from before it started.
 	heard []uint64
+	// ports are those that it re-sends from, for IPv4 and IPv6.
+	ports [2]uint16
 }
 
 func (b *beacon) seal(key [32]byte) []byte {
@@ -70,6 +72,9 @@ func (b *beacon) seal(key [32]byte) []byte {
 	out = append(out, byte(len(b.heard)))
 	for _, instance := range b.heard {
 		out = binary.BigEndian.AppendUint64(out, instance)
+	}
+	for _, port := range b.ports {
+		out = binary.BigEndian.AppendUint16(out, port)
 	}
 	return append(out, beaconTag(key, out)...)
 }
@@ -89,6 +94,9 @@ func openBeacon(key [32]byte, data []byte) (b *beacon, authentic bool) {
 	}
 	for range r.byte() {
 		b.heard = append(b.heard, r.uint64())
+	}
+	for f := range b.ports {
+		b.ports[f] = r.uint16()
 	}
 	if r.failed {
 		return nil, false

@@ -2,7 +2,6 @@ package island
 
 import (
 	"net/netip"
-	"slices"
 	"time"
 
 	"github.com/yoidnet/overlay/island/internal/lan"
@@ -84,7 +83,7 @@ func (c *capturer) refuses(now time.Time, b *bridge, p *lan.Packet) (dropReason,
 		return dropTTL, true
 	case !b.admits(source):
 		return dropSource, true
-	case slices.Contains(c.neighbors.Load().resending, source):
+	case c.neighbors.Load().resent(p.From):
 		return dropSameLAN, true
 	case b.isRange && !c.demand.wantedAfar().include(p.To.Addr(), source):
 		return dropUnwanted, true

@@ -22,6 +22,13 @@ type neighbors struct {
 	// resending holds the addresses of those that forward too, as happens for a
 	// moment when two LANs become one. Nothing from there may go back to the tree.
 	resending []netip.Addr
+	// former holds the sockets of former Designated Members. One that froze in
+	// the middle of a write ends it on thawing, whatever its beacons then say.
+	former []netip.AddrPort
+}
+
+func (n *neighbors) resent(from netip.AddrPort) bool {
+	return slices.Contains(n.resending, from.Addr()) || slices.Contains(n.former, from)
 }
 
 // run is the goroutine that decides. It calls settled once the gateway knows its role.
@@ -164,6 +171,10 @@ func (g *Gateway) publishNeighbors(now time.Time) {
 		}
 		if r.live(now) && r.role == designated || now.Sub(r.designatedAt) < echoTime {
 			n.resending = append(n.resending, r.addresses...)
+		} else if r.role != leaving && now.Sub(r.designatedAt) < frozenFor {
+			for _, addr := range r.addresses {
+				n.former = append(n.former, netip.AddrPortFrom(addr, r.ports[family(addr)]))
+			}
 		}
 	}
 	g.neighbors.Store(&n)

@@ -17,6 +17,8 @@ const (
 	handoverDelay = 70 * time.Millisecond
 	// echoTime covers what a gateway sent just before it stood down.
 	echoTime = 100 * time.Millisecond
+	// frozenFor is how long a Designated Member that fell silent may yet thaw.
+	frozenFor = time.Hour
 
 	acknowledgeFor = 2 * time.Second
 	maxRivals      = 1024

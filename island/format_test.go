@@ -38,7 +38,7 @@ func FuzzFrame(f *testing.F) {
 
 func FuzzBeacon(f *testing.F) {
 	key := [32]byte{1}
-	want := &beacon{1, 2, designated, hearsFar, 3, yoid.ID{4}, "name", []netip.Addr{addr4, addr6}, []uint64{5, 6}}
+	want := &beacon{1, 2, designated, hearsFar, 3, yoid.ID{4}, "name", []netip.Addr{addr4, addr6}, []uint64{5, 6}, [2]uint16{7, 8}}
 	sealed := want.seal(key)
 	if got, authentic := openBeacon(key, sealed); !authentic || !reflect.DeepEqual(got, want) {
 		f.Errorf("%+v came back as %+v", want, got)

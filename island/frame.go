@@ -92,6 +92,7 @@ func (r *reader) take(n byte) (b []byte) {
 }
 
 func (r *reader) byte() byte     { return r.take(1)[0] }
+func (r *reader) uint16() uint16 { return binary.BigEndian.Uint16(r.take(2)) }
 func (r *reader) uint64() uint64 { return binary.BigEndian.Uint64(r.take(8)) }
 
 func (r *reader) addr() netip.Addr {
@@ -102,5 +103,5 @@ func (r *reader) addr() netip.Addr {
 }
 
 func (r *reader) addrPort() netip.AddrPort {
-	return netip.AddrPortFrom(r.addr(), binary.BigEndian.Uint16(r.take(2)))
+	return netip.AddrPortFrom(r.addr(), r.uint16())
 }

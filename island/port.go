@@ -73,6 +73,11 @@ func (g *Gateway) openPort(now time.Time, ifi *lan.Interface) error {
 		return err
 	}
 	g.port.Store(p)
+	for f, socket := range p.senders {
+		if g.election.self.ports[f] = 0; socket != nil {
+			g.election.self.ports[f] = socket.Port()
+		}
+	}
 	for _, read := range p.readers {
 		g.workers.Go(read)
 	}

@@ -156,12 +156,20 @@ func (r *resender) flush() {
 	if len(r.packets) == 0 {
 		return
 	}
+	r.write()
+	clear(r.packets)
+	r.packets = r.packets[:0]
+}
+
+func (r *resender) write() {
+	if !r.forwarding(time.Now()) { // the process may have stalled since the run began
+		r.bridge.counters.drop(dropStandby, len(r.packets))
+		return
+	}
 	failed, err := r.socket.Write(r.packets)
 	r.bridge.counters.resent.Add(uint64(len(r.packets) - failed))
 	if err != nil {
 		r.bridge.counters.drop(dropLANRefused, failed)
 		r.warn("cannot re-send", "bridge", r.bridge.spec, "error", err)
 	}
-	clear(r.packets)
-	r.packets = r.packets[:0]
 }

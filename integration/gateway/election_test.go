@@ -150,6 +150,24 @@ func TestFailoverOfARange(t *testing.T) {
 	}
 }
 
+// A gateway that froze in the middle of a write ends it on thawing.
+// Here a program sends from a dead gateway's port in its stead.
+func TestLateWriteOfAFormerDesignatedMemberIsNoEcho(t *testing.T) {
+	a, b, _, former := twoSites(t, group)
+	b.gateway(group)
+	here, there, s := a.app.listen(group), b.app.listen(group), a.app.sender(group)
+	s.reach(there)
+	port := there.lastFrom().Port()
+	former.Kill()
+	s.reach(there)
+	time.Sleep(quiet)
+	former.senderFrom(port, group).send("late write")
+	program := former.sender(group)
+	program.send("a program on that host")
+	program.reach(here)
+	expect([]string{"a program on that host"}, here)
+}
+
 func TestUnequalGatewaysAreWarnedOf(t *testing.T) {
 	s := newWorld(t).site()
 	s.gateway(group)
