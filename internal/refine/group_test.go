@@ -62,7 +62,11 @@ func newGroup(t *testing.T, cfg sim.Config) *group {
 }
 
 func eachSeed(t *testing.T, test func(t *testing.T, seed uint64)) {
-	for seed := range uint64(16) {
+	seeds := uint64(16)
+	if testing.Short() {
+		seeds = 2
+	}
+	for seed := range seeds {
 		t.Run(fmt.Sprint("seed ", 1+seed), func(t *testing.T) { test(t, 1+seed) })
 	}
 }
