@@ -165,7 +165,7 @@ func (r *run) onEvent(who *sim.Member, e event.Event) {
 	case event.Attached:
 		r.attached(m, peer)
 	case event.BecameRoot:
-		r.becameRoot(m)
+		r.becameRoot(m, e.Cause == event.Join)
 	case event.LoopBroken:
 		r.counts.Loops++
 		r.brokeLoop(m, peer)

@@ -38,9 +38,11 @@ func (r *run) attached(m, parent *member) {
 	}
 }
 
-func (r *run) becameRoot(m *member) {
+// becameRoot notes a second tree. A founder makes one even if the first has just lost its root.
+func (r *run) becameRoot(m *member, founded bool) {
 	m.root, m.uplink = true, nil
-	if slices.ContainsFunc(r.everyone, func(o *member) bool { return o != m && o.root && o.staying() }) {
+	apart := func(o *member) bool { return o != m && o.staying() && (o.root || founded && o.joined) }
+	if slices.ContainsFunc(r.everyone, apart) {
 		r.weather.doubt() // two trees, for now
 	}
 }

@@ -17,9 +17,10 @@ var onceFailed = []uint64{
 	86, 289, 572, 999, 1013, 1089, // a frame was handled after its link had closed
 	124,               // a donor stated a gap that another could fill
 	37, 205, 281, 315, // a sender outside the group knocked at no NAT
-	4355, // a new root merged into its own tree, on stale word of the old one
-	6731, // a child took the root role from a parent that had since merged
-	3714, // the checker took two loops for one
+	4355,  // a new root merged into its own tree, on stale word of the old one
+	6731,  // a child took the root role from a parent that had since merged
+	3714,  // the checker took two loops for one
+	21415, // the checker missed a second tree while the first had no root
 }
 
 func TestMain(m *testing.M) {
