@@ -16,11 +16,13 @@ import (
 // group is a simulated group in which one member sends.
 type group struct {
 	*sim.Sim
-	t       *testing.T
-	sender  int
-	sentAt  []time.Duration
-	offered map[int]bool    // a slot, by host
-	probed  map[[2]int]bool // by asker and asked
+	t        *testing.T
+	sender   int
+	sentAt   []time.Duration
+	offered  map[int]bool    // a slot, by host
+	probed   map[[2]int]bool // by asker and asked
+	probes   int
+	attached map[event.Cause]int
 	// Since the last call of during:
 	moves, sheddings int
 	slowest          map[int]time.Duration // delivery, by host
@@ -28,12 +30,13 @@ type group struct {
 
 func newGroup(t *testing.T, cfg sim.Config) *group {
 	t.Parallel()
-	g := &group{t: t, offered: map[int]bool{}, probed: map[[2]int]bool{}}
+	g := &group{t: t, offered: map[int]bool{}, probed: map[[2]int]bool{}, attached: map[event.Cause]int{}}
 	cfg.Seed, cfg.Jitter = max(cfg.Seed, 1), 0.1
 	cfg.OnEvent = func(_ *sim.Member, e event.Event) {
 		switch e.Kind {
 		case event.Attached:
 			g.moves++
+			g.attached[e.Cause]++
 		case event.Shed:
 			g.sheddings++
 		case event.GapRecorded:
@@ -51,6 +54,7 @@ func newGroup(t *testing.T, cfg sim.Config) *group {
 			g.offered[from] = g.offered[from] || f.Room
 		case *wire.Probe:
 			g.probed[[2]int{from, to.Host}] = true
+			g.probes++
 		}
 	}
 	g.Sim = sim.New(cfg)
@@ -241,10 +245,13 @@ func TestBadMemberEndsAsALeafAndRecovers(t *testing.T) {
 
 // In a small group, a member has lately found all others wanting, and would not ask them again.
 func TestFleeingMemberAsksThoseThatItHadTurnedDown(t *testing.T) {
-	for host := 1; host < 6; host++ {
-		t.Run(fmt.Sprint("host ", host), func(t *testing.T) {
-			g := newGroup(t, sim.Config{Network: topology.Internet(6, 4)})
-			g.stream(time.Minute)
+	for i := range 20 {
+		host, network := 1+i%5, uint64(4+i/5)
+		t.Run(fmt.Sprint("host ", host, " of network ", network), func(t *testing.T) {
+			g := newGroup(t, sim.Config{Network: topology.Internet(6, network)})
+			if g.stream(time.Minute); g.tree()[host] == g.sender && g.neighbors(g.sender) == 1 {
+				t.Skip("the root's only child is given the role, and has no parent to flee")
+			}
 			g.SetAccess(host, sim.Access{Down: 140e3})
 			clear(g.probed)
 			g.stream(25 * time.Second)

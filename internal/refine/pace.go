@@ -80,7 +80,7 @@ func (r *Refiner) wake() {
 // much, or the root has, which follows the traffic.
 func (r *Refiner) watchGroup() {
 	path := r.standing.toldDown.Path
-	if len(path) == 0 {
+	if len(path) == 0 || r.steadyFor() < restAfterMove+holdDown*time.Duration(len(path)) { // its correction may be on the way
 		return
 	}
 	was, now := r.pace.group, path[0]

@@ -37,7 +37,7 @@ type move struct {
 
 // ownPlace is nil unless this member is free to move and knows where it is.
 func (r *Refiner) ownPlace() *wire.Place {
-	if r.parent == nil || r.parent.Foster || r.clock.Now-r.parent.since < restAfterMove {
+	if r.parent == nil || r.parent.Foster || r.clock.Now-r.parent.since < restAfterMove || r.shaken() && !r.misplaced() {
 		return nil
 	}
 	return r.Place()

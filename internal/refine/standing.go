@@ -24,6 +24,8 @@ const (
 	rootDwell   = 2 * time.Second
 	rootCalm    = 20 * time.Second
 	sturdyAfter = 8 // beats
+	// Up to smallGroup members, a few joins or departures look like a jump.
+	smallGroup = 128
 )
 
 // standing is what a member knows and has said of its place.
@@ -31,6 +33,9 @@ type standing struct {
 	above   *wire.Place   // the parent's
 	delay   time.Duration // to the parent
 	easyFor int           // beats with children, and no link that suffers
+
+	top      wire.Step // of the rootpath, as last heard
+	jumpedAt clock.Time
 
 	toldUp            wire.Sums
 	toldDown          wire.Place
@@ -121,6 +126,9 @@ func (r *Refiner) place() wire.Place {
 // tell passes on what has changed.
 func (r *Refiner) tell() {
 	s, sums, place := &r.standing, r.sums(), r.place()
+	if len(place.Path) > 0 {
+		r.watchTop(place.Path[0])
+	}
 	sameNode := func(a, b wire.Step) bool { return a.Node == b.Node }
 	up := r.parent != nil && (!r.parent.told || sums.Saturated != s.toldUp.Saturated)
 	down := place.Saturated != s.toldDown.Saturated || place.Planned != s.toldDown.Planned ||
@@ -149,6 +157,21 @@ func (r *Refiner) tell() {
 		}
 	}
 }
+
+// watchTop notes a jump in the sums of the whole tree. A subtree that moves is
+// counted twice or not at all until the news has reached the root, and a move
+// that was priced by such sums would cause the next jump.
+func (r *Refiner) watchTop(now wire.Step) {
+	s := &r.standing
+	if differ(s.top.Members, now.Members, max(s.top.Members, smallGroup), 8) || differ(s.top.Rate, now.Rate, max(s.top.Rate, now.Rate, 4*idleRate), 2) {
+		s.jumpedAt = r.clock.Now
+	}
+	s.top = now
+}
+
+func (r *Refiner) steadyFor() time.Duration { return r.clock.Now - r.standing.jumpedAt }
+
+func (r *Refiner) shaken() bool { return r.steadyFor() < restAfterMove }
 
 // differ reports whether a and b are further apart than a part of whole.
 func differ(a, b, whole, parts uint32) bool { return max(a, b)-min(a, b) > whole/parts }
@@ -192,7 +215,7 @@ func (r *Refiner) offerRoot() {
 		r.tree.Handover(heir.Link)
 		return
 	}
-	if r.cfg.Policy != Cost || r.saturated() || r.clock.Now < r.standing.offerFrom {
+	if r.cfg.Policy != Cost || r.saturated() || r.shaken() && !r.uplink.shed || r.clock.Now < r.standing.offerFrom {
 		return
 	}
 	sums := r.sums()
