@@ -27,7 +27,7 @@ import (
 func unproven(w world, from, to *member) *Link {
 	conn, err := from.handshake(w.Context(), linkProtocol, to.LocalAddr())
 	check(w.T, err)
-	return must(newLink(conn, conn.OpenStream))
+	return must(from.newLink(conn, conn.OpenStream))
 }
 
 func TestWrongSecretIsNoMember(t *testing.T) {
@@ -70,7 +70,7 @@ func TestProofHoldsOnlyOnItsConnectionAndInItsRole(t *testing.T) {
 func TestDiallerRefusesItsOwnProofReflected(t *testing.T) {
 	simulate(t, func(w world) {
 		mirror := must(listen(Config{Conn: w.socket("192.0.2.2:1")}, linkProtocol, func(e *Endpoint, conn *quic.Conn) {
-			link := must(newLink(conn, func() (*quic.Stream, error) { return conn.AcceptStream(e.ctx) }))
+			link := must(e.newLink(conn, func() (*quic.Stream, error) { return conn.AcceptStream(e.ctx) }))
 			_, _ = io.CopyN(io.Discard, link.control, int64(len(groupTag{})))
 			_, _ = io.Copy(link.control, link.control)
 		}))

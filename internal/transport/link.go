@@ -65,11 +65,12 @@ type Link struct {
 	conn          *quic.Conn
 	control, data *quic.Stream
 	peer          [32]byte
+	brake         *brake
 	watch         pathWatch
 	deadlineSet   bool // by WriteData
 }
 
-func newLink(conn *quic.Conn, nextStream func() (*quic.Stream, error)) (*Link, error) {
+func (e *Endpoint) newLink(conn *quic.Conn, nextStream func() (*quic.Stream, error)) (*Link, error) {
 	data, err := nextStream()
 	if err != nil {
 		return nil, err
@@ -79,7 +80,7 @@ func newLink(conn *quic.Conn, nextStream func() (*quic.Stream, error)) (*Link, e
 		return nil, err
 	}
 	control.SetPriority(0, false)
-	return &Link{conn: conn, control: control, data: data, peer: peerKey(conn)}, nil
+	return &Link{conn: conn, control: control, data: data, peer: peerKey(conn), brake: e.socket.brake}, nil
 }
 
 // Control returns the stream that goes before Data, which cannot block it.
@@ -108,7 +109,11 @@ func (l *Link) SendDatagram(b []byte) error { return l.conn.SendDatagram(b) }
 
 // ReceiveDatagram returns the next datagram, which is the caller's to keep.
 func (l *Link) ReceiveDatagram(ctx context.Context) ([]byte, error) {
-	return l.conn.ReceiveDatagram(ctx)
+	datagram, err := l.conn.ReceiveDatagram(ctx)
+	if err == nil {
+		l.brake.took()
+	}
+	return datagram, err
 }
 
 // oversized fits no packet. quic-go tells its limit only when refusing.

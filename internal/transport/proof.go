@@ -64,7 +64,7 @@ var errProofTimeout = errors.New("no proof of the group's key in time")
 
 func (p *Port) offerProof(ctx context.Context, conn *quic.Conn) (*Link, error) {
 	key, inTime := p.key, limitProof(ctx, conn)
-	link, err := newLink(conn, conn.OpenStream)
+	link, err := p.endpoint.newLink(conn, conn.OpenStream)
 	if err == nil {
 		tag := key.tag
 		err = writeProof(link, key, diallerProof, tag[:])
@@ -102,7 +102,7 @@ func (e *Endpoint) acceptLink(conn *quic.Conn) {
 // checkProof reads the dialler's proof. A stranger, however slow, does not hold
 // up the port's Close.
 func (e *Endpoint) checkProof(conn *quic.Conn) (*Link, *Port, error) {
-	link, err := newLink(conn, func() (*quic.Stream, error) { return conn.AcceptStream(e.ctx) })
+	link, err := e.newLink(conn, func() (*quic.Stream, error) { return conn.AcceptStream(e.ctx) })
 	if err != nil {
 		return nil, nil, err
 	}

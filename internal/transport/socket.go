@@ -20,6 +20,7 @@ type socket struct {
 	owned   bool // opened here, not by the caller
 	real    bool // the operating system's
 	longIPs bool // the socket writes IPv4 addresses in 16 bytes
+	brake   *brake
 	release func() error
 }
 
@@ -34,7 +35,7 @@ func openSocket(cfg Config, divert divertFunc) (*socket, error) {
 			return nil, err
 		}
 	}
-	s := &socket{local: addrPort(conn.LocalAddr()), owned: cfg.Conn == nil, release: func() error { return nil }}
+	s := &socket{local: addrPort(conn.LocalAddr()), owned: cfg.Conn == nil, brake: newBrake(), release: func() error { return nil }}
 	if !s.local.IsValid() {
 		return nil, fmt.Errorf("the socket's address is %q: Conn needs an IP address and a port", conn.LocalAddr())
 	}
@@ -50,7 +51,7 @@ func openSocket(cfg Config, divert divertFunc) (*socket, error) {
 		s.conn = &plainConn{conn, divert}
 		return s, nil
 	}
-	wrapped, err := newUDPConn(udp, divert)
+	wrapped, err := newUDPConn(udp, divert, s.brake)
 	if err == nil && cfg.DSCP != 0 {
 		err = wrapped.setDSCP(cfg.DSCP)
 	}

@@ -18,8 +18,8 @@ type udpConn struct {
 	class  byte // the DSCP, in its place in an IP header
 }
 
-func newUDPConn(conn *net.UDPConn, divert divertFunc) (*udpConn, error) {
-	reader, err := newBatchReader(conn, divert)
+func newUDPConn(conn *net.UDPConn, divert divertFunc, brake *brake) (*udpConn, error) {
+	reader, err := newBatchReader(conn, divert, brake)
 	return &udpConn{UDPConn: conn, batchReader: reader, writer: newBatchWriter(conn), plain: plainConn{conn, divert}}, err
 }
 

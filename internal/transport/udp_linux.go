@@ -28,6 +28,7 @@ const oobSize = 128
 type batchReader struct {
 	raw     syscall.RawConn
 	divert  divertFunc
+	brake   *brake
 	receive func(fd uintptr) bool // tryReceive, bound once
 	errno   syscall.Errno
 
@@ -43,12 +44,12 @@ type batchReader struct {
 	oldestSender int
 }
 
-func newBatchReader(conn *net.UDPConn, divert divertFunc) (*batchReader, error) {
+func newBatchReader(conn *net.UDPConn, divert divertFunc, brake *brake) (*batchReader, error) {
 	raw, err := conn.SyscallConn()
 	if err != nil {
 		return nil, err
 	}
-	r := &batchReader{raw: raw, divert: divert}
+	r := &batchReader{raw: raw, divert: divert, brake: brake}
 	r.receive = r.tryReceive
 	r.trySet(unix.IPPROTO_UDP, unix.UDP_GRO, 1) // without it each train is one packet
 	return r, nil
@@ -69,7 +70,8 @@ func (r *batchReader) restore() { r.trySet(unix.IPPROTO_UDP, unix.UDP_GRO, 0) }
 
 // ReadBatch waits for at least one packet.
 func (r *batchReader) ReadBatch(ms []ipv4.Message, _ int) (int, error) {
-	n := 0
+	r.brake.hold()
+	n, counted := 0, 0
 	for n < len(ms) && (n == 0 || len(r.rest) > 0) {
 		if len(r.rest) == 0 {
 			if err := r.raw.Read(r.receive); err != nil {
@@ -86,8 +88,11 @@ func (r *batchReader) ReadBatch(ms []ipv4.Message, _ int) (int, error) {
 		}
 		m := &ms[n]
 		m.N, m.NN, m.Addr = copy(m.Buffers[0], packet), copy(m.OOB, r.oob[:r.oobLen]), r.from
-		n++
+		if n++; m.N >= leastCounted {
+			counted++
+		}
 	}
+	r.brake.gave(counted)
 	return n, nil
 }
 
@@ -107,6 +112,7 @@ func (r *batchReader) tryReceive(fd uintptr) (done bool) {
 	case unix.EAGAIN:
 		trainBuffers.Put(r.buffer)
 		r.buffer, r.rest = nil, nil
+		r.brake.emptied()
 		return false
 	case unix.EINTR:
 		return r.tryReceive(fd)

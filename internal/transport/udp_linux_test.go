@@ -17,7 +17,7 @@ func TestTrainsAreCutIntoPackets(t *testing.T) {
 		return conn
 	}
 	sender, receiver := open(), open()
-	reader := must(newBatchReader(receiver, func(b []byte, _ net.Addr) bool { return b[0] == 1 }))
+	reader := must(newBatchReader(receiver, func(b []byte, _ net.Addr) bool { return b[0] == 1 }, newBrake()))
 	var refused error
 	check(t, must(sender.SyscallConn()).Control(func(fd uintptr) {
 		refused = unix.SetsockoptInt(int(fd), unix.IPPROTO_UDP, unix.UDP_SEGMENT, 1000)
@@ -39,6 +39,9 @@ func TestTrainsAreCutIntoPackets(t *testing.T) {
 				t.Fatalf("got %d bytes of packet %d from %v, want packet %d", m.N, m.Buffers[0][0], m.Addr, want[0][0])
 			}
 			want = want[1:]
+		}
+		if reader.brake.backlog == 0 {
+			t.Fatal("the brake was not told of the packets")
 		}
 	}
 }

@@ -16,7 +16,7 @@ type batchReader struct {
 	divert divertFunc
 }
 
-func newBatchReader(conn *net.UDPConn, divert divertFunc) (*batchReader, error) {
+func newBatchReader(conn *net.UDPConn, divert divertFunc, _ *brake) (*batchReader, error) {
 	return &batchReader{ipv4.NewPacketConn(conn), divert}, nil
 }
 

@@ -40,7 +40,7 @@ func openTrainSocket(t *testing.T) trainSocket {
 	conn := must(net.ListenUDP("udp4", &net.UDPAddr{IP: net.IPv4(127, 0, 0, 1)}))
 	closeAfter(t, conn)
 	check(t, conn.SetReadDeadline(time.Now().Add(time.Minute)))
-	s := trainSocket{conn, must(newBatchReader(conn, func([]byte, net.Addr) bool { return false }))}
+	s := trainSocket{conn, must(newBatchReader(conn, func([]byte, net.Addr) bool { return false }, newBrake()))}
 	s.trySet(unix.IPPROTO_IP, unix.IP_RECVTOS, 1)
 	var refused error
 	check(t, s.raw.Control(func(fd uintptr) { _, refused = unix.GetsockoptInt(int(fd), unix.IPPROTO_UDP, unix.UDP_GRO) }))
