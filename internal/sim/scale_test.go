@@ -17,35 +17,51 @@ import (
 // grows faster than log n.
 func BenchmarkJoinAndSettle(b *testing.B) {
 	const smallest = 100
-	var base [2]float64
-	for _, members := range []int{smallest, 1000, 10000} {
-		b.Run(fmt.Sprint(members), func(b *testing.B) {
+	var base map[string]float64
+	// The rate of a small group varies twofold from seed to seed.
+	for _, size := range []struct{ members, seeds int }{{smallest, 16}, {1000, 4}, {10000, 1}} {
+		b.Run(fmt.Sprint(size.members), func(b *testing.B) {
 			for b.Loop() {
-				g := newGroup(b, sim.Config{Network: sim.NewPlane(members, 70*time.Millisecond, 1), Seed: 1, Jitter: 0.05})
-				for host := range members {
-					g.Start(host)
-					g.Run(10 * time.Second / time.Duration(members))
-				}
-				g.Run(10 * time.Second)
-				if !g.RunUntil(2*time.Minute, time.Second, g.allPlaced) {
-					b.Fatal("the group did not settle")
-				}
-				b.ReportMetric(g.Now().Seconds(), "simulated-s")
-				joining := g.mean(control)
-				g.Run(10 * time.Second)
-				cost := [2]float64{joining / 1000, (g.mean(control) - joining) * 8 / 10}
-				depth := g.mean(func(m *sim.Member) int { return len(m.Status().Rootpath) - 1 })
-				b.ReportMetric(depth, "depth")
-				for i, unit := range []string{"join-kB/member", "bit/s/member"} {
-					if b.ReportMetric(cost[i], unit); members == smallest {
-						base[i] = cost[i]
+				means := map[string]float64{}
+				for seed := range uint64(size.seeds) {
+					for unit, value := range joinAndSettle(b, size.members, 1+seed) {
+						means[unit] += value / float64(size.seeds)
 					}
-					if limit := base[i] * math.Log(float64(members)) / math.Log(smallest); base[i] > 0 && cost[i] > limit*1.001 {
-						b.Errorf("%.0f %s, but growth as log n allows %.0f (at %v: depth %.1f, %.0f kB to join)", cost[i], unit, limit, g.Now(), depth, cost[0])
+				}
+				for unit, mean := range means {
+					b.ReportMetric(mean, unit)
+				}
+				if size.members == smallest {
+					base = means
+				}
+				for _, unit := range []string{"join-kB/member", "bit/s/member"} {
+					if limit := base[unit] * math.Log(float64(size.members)) / math.Log(smallest); limit > 0 && means[unit] > limit*1.001 {
+						b.Errorf("%.0f %s, but growth as log n allows %.0f (%v)", means[unit], unit, limit, means)
 					}
 				}
 			}
 		})
+	}
+}
+
+// joinAndSettle returns one group's figures by their units.
+func joinAndSettle(b *testing.B, members int, seed uint64) map[string]float64 {
+	g := newGroup(b, sim.Config{Network: sim.NewPlane(members, 70*time.Millisecond, seed), Seed: seed, Jitter: 0.05})
+	for host := range members {
+		g.Start(host)
+		g.Run(10 * time.Second / time.Duration(members))
+	}
+	g.Run(10 * time.Second)
+	if !g.RunUntil(2*time.Minute, time.Second, g.allPlaced) {
+		b.Fatal("the group did not settle")
+	}
+	settled, joining := g.Now(), g.mean(control)
+	g.Run(10 * time.Second)
+	return map[string]float64{
+		"simulated-s":    settled.Seconds(),
+		"join-kB/member": joining / 1000,
+		"bit/s/member":   (g.mean(control) - joining) * 8 / 10,
+		"depth":          g.mean(func(m *sim.Member) int { return len(m.Status().Rootpath) - 1 }),
 	}
 }
 
