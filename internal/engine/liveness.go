@@ -100,7 +100,7 @@ func (e *Engine) answered(k *link) {
 	if k.suspect {
 		k.suspect = false
 		if k.towardRoot {
-			e.slowness.note(e.clock.Now, silence/2) // a false alarm: be slower to raise the next
+			e.slowness.noteFalseAlarm(e.clock.Now, silence)
 		}
 		e.presence.Silence(k.id, false)
 		e.tree.Suspect(k.id, false)
@@ -210,6 +210,7 @@ type slowness struct {
 const (
 	maxSlowness      = time.Second
 	slownessHalfLife = 2 * time.Second
+	firstFalseAlarm  = 30 * time.Millisecond
 )
 
 func (s *slowness) current(now clock.Time) time.Duration {
@@ -220,6 +221,12 @@ func (s *slowness) note(now clock.Time, late time.Duration) {
 	if late = min(late, maxSlowness); late > s.current(now) {
 		s.worst, s.at = late, now
 	}
+}
+
+// noteFalseAlarm makes the next alarm slower. One adds little, since it may have
+// been a short outage that a real failure follows. A series adds much.
+func (s *slowness) noteFalseAlarm(now clock.Time, silence time.Duration) {
+	s.note(now, min(silence/2, firstFalseAlarm+4*s.current(now)))
 }
 
 func (s *slowness) allowance(now clock.Time) time.Duration { return 4 * s.current(now) }

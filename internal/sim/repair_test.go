@@ -115,6 +115,43 @@ func TestAChildThatSendsMissesItsParentAsSoon(t *testing.T) {
 	}
 }
 
+// stalling is a parent that streams to its child, and a way to hold it up.
+func stalling(t *testing.T) (g *group, stall func(time.Duration) (suspectedAfter time.Duration)) {
+	g = narrowGroup(t, 2, lan, 1, 32<<20)
+	g.stream(g.Member(1), 10*time.Millisecond, time.Minute)
+	g.Run(3 * time.Second)
+	return g, func(d time.Duration) time.Duration {
+		parent, start, before := g.Member(0), g.Now(), g.events[event.Suspected]
+		parent.Pause()
+		g.RunUntil(d, time.Millisecond, func() bool { return g.events[event.Suspected] > before })
+		after := g.Now() - start
+		g.Run(d - after)
+		parent.Resume()
+		return after
+	}
+}
+
+// A link that is lost for a moment and then for good is how many outages begin.
+func TestOneFalseAlarmHardlyDelaysTheNext(t *testing.T) {
+	g, stall := stalling(t)
+	first := stall(700 * time.Millisecond)
+	g.Run(time.Second)
+	if second := stall(3 * time.Second); second > first+150*time.Millisecond {
+		t.Errorf("the parent was missed after %v, and a second later only after %v", first, second)
+	}
+}
+
+func TestRepeatedFalseAlarmsMakeAChildPatient(t *testing.T) {
+	g, stall := stalling(t)
+	for range 10 {
+		stall(700 * time.Millisecond)
+		g.Run(300 * time.Millisecond)
+	}
+	if n := g.events[event.Suspected]; n > 4 {
+		t.Errorf("%d of 10 stalls raised an alarm", n)
+	}
+}
+
 // The sender could fill every log many times over while orphans re-attach.
 func TestSaturatingSenderDoesNotOverrunOrphans(t *testing.T) {
 	eachLoss(t, []time.Duration{lan, 20 * time.Millisecond}, func(t *testing.T, rtt time.Duration, root bool, how string) {
