@@ -203,14 +203,15 @@ func (e *Engine) Connected() bool {
 // slowness is how late this member's own timers have run of late. A member on
 // a loaded machine must distrust itself first, or it starts a cascade of repairs.
 type slowness struct {
-	worst time.Duration
-	at    clock.Time
+	worst       time.Duration
+	at          clock.Time
+	seriesUntil clock.Time // a false alarm before this is no lone one
 }
 
 const (
 	maxSlowness      = time.Second
 	slownessHalfLife = 2 * time.Second
-	firstFalseAlarm  = 30 * time.Millisecond
+	loneFalseAlarm   = 30 * time.Millisecond
 )
 
 func (s *slowness) current(now clock.Time) time.Duration {
@@ -223,10 +224,15 @@ func (s *slowness) note(now clock.Time, late time.Duration) {
 	}
 }
 
-// noteFalseAlarm makes the next alarm slower. One adds little, since it may have
-// been a short outage that a real failure follows. A series adds much.
+// noteFalseAlarm makes the next alarm slower. A lone one adds little, since it may
+// have been a short outage that a real failure follows.
 func (s *slowness) noteFalseAlarm(now clock.Time, silence time.Duration) {
-	s.note(now, min(silence/2, firstFalseAlarm+4*s.current(now)))
+	late := silence / 2
+	if now >= s.seriesUntil {
+		late = min(late, loneFalseAlarm)
+	}
+	s.note(now, late)
+	s.seriesUntil = now + slownessHalfLife
 }
 
 func (s *slowness) allowance(now clock.Time) time.Duration { return 4 * s.current(now) }

@@ -132,12 +132,16 @@ func stalling(t *testing.T) (g *group, stall func(time.Duration) (suspectedAfter
 }
 
 // A link that is lost for a moment and then for good is how many outages begin.
-func TestOneFalseAlarmHardlyDelaysTheNext(t *testing.T) {
+func TestLoneFalseAlarmsHardlyDelayTheNext(t *testing.T) {
 	g, stall := stalling(t)
 	first := stall(700 * time.Millisecond)
+	for range 4 {
+		g.Run(3 * time.Second)
+		stall(700 * time.Millisecond)
+	}
 	g.Run(time.Second)
-	if second := stall(3 * time.Second); second > first+150*time.Millisecond {
-		t.Errorf("the parent was missed after %v, and a second later only after %v", first, second)
+	if last := stall(3 * time.Second); last > first+150*time.Millisecond {
+		t.Errorf("the parent was missed after %v at first, and after %v in the end", first, last)
 	}
 }
 
