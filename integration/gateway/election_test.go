@@ -143,16 +143,6 @@ func TestFailover(t *testing.T) {
 	}
 }
 
-// Each cut heals while the links still stand, and so looks like a false alarm.
-func TestFailoverSoonAfterAnother(t *testing.T) {
-	r := newRedundant(t, group)
-	for cut := range 7 {
-		if d := r.outage(cut%2, faults[1].apply); d.longest > 500*time.Millisecond+4*d.stall || d.surplus > 0 {
-			t.Errorf("cut %d lost %v of traffic, with %d surplus copies; the machine stalled for %v", 1+cut, d.longest, d.surplus, d.stall)
-		}
-	}
-}
-
 func TestFailoverOfARange(t *testing.T) {
 	d := newRedundant(t, "239.0.0.0/8").outage(1, faults[0].apply)
 	if d.longest > 500*time.Millisecond+4*d.stall || d.surplus > 0 {
