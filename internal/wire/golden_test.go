@@ -14,7 +14,7 @@ import (
 )
 
 // Each frame that a release could send must still decode, with no field dropped.
-// A frame that gains a field gets a second line.
+// A frame that gains a field gets a second line, among the unreleased ones.
 func TestReleasedFramesAreStillUnderstood(t *testing.T) {
 	signed := &Batch{Mark: Mark{alice, 1, 1, 0}, Count: 1, Payload: []byte{0}, Signature: &Signature{1}}
 	var current []string
