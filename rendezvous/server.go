@@ -90,6 +90,10 @@ func (s *Server) Addr() net.Addr { return net.UDPAddrFromAddrPort(s.endpoint.Loc
 // Key returns what follows ?key= in a URL that pins this server.
 func (s *Server) Key() string { return fmt.Sprintf("%x", s.endpoint.PublicKey()) }
 
+// Err returns nil unless the server's socket has failed for good. Such a server
+// answers nobody: close it, and start another.
+func (s *Server) Err() error { return s.endpoint.Err() }
+
 // Close stops the server, and may be called again. Running groups go on without it.
 // In a cluster it takes 1 to 4 seconds.
 func (s *Server) Close() error {

@@ -30,7 +30,7 @@ func (g *Group) sendDatagram(channel string, data []byte, route []wire.Waypoint)
 	}
 	d := wire.Datagram{Channel: channel, Data: bytes.Clone(data), Route: route}
 	if !g.lock() {
-		return ErrClosed
+		return g.closedErr()
 	}
 	defer g.unlock()
 	d.Priority = g.priorities[channel]
@@ -49,7 +49,7 @@ func (g *Group) SetPriority(channel string, priority int) error {
 		return fmt.Errorf("priority %d: use %d to %d", priority, -wire.MaxPriority, wire.MaxPriority)
 	}
 	if !g.lock() {
-		return ErrClosed
+		return g.closedErr()
 	}
 	defer g.unlock()
 	if g.priorities[channel] = int8(priority); priority == 0 {

@@ -14,7 +14,7 @@ import (
 // network to return, and after RetainFor fails with [ErrCutOff].
 func (g *Group) Flush(ctx context.Context) error {
 	if !g.lock() {
-		return ErrClosed
+		return g.closedErr()
 	}
 	defer g.unlock()
 	return g.flush(ctx)

@@ -27,7 +27,7 @@ type Group struct {
 	muted   bool // another peer is the Source
 
 	ctx       context.Context // ends when the group closes
-	cancel    context.CancelFunc
+	cancel    context.CancelCauseFunc
 	workers   sync.WaitGroup // added to under mu, while not closed
 	closeOnce sync.Once
 	inbox     inbox
@@ -72,7 +72,7 @@ func newGroup(p *Peer, address locator.URL, cfg GroupConfig) *Group {
 	}
 	g.muted = cfg.Source != ID{} && cfg.Source != p.ID()
 	g.inbox.readable = make(chan struct{}, 1)
-	g.ctx, g.cancel = context.WithCancel(context.Background())
+	g.ctx, g.cancel = context.WithCancelCause(context.Background())
 	return g
 }
 
@@ -86,6 +86,10 @@ func (g *Group) lock() bool {
 	g.now = g.uptime.read()
 	return true
 }
+
+// closedErr is what a call returns once lock has failed or g.ctx has ended. It
+// matches ErrClosed.
+func (g *Group) closedErr() error { return context.Cause(g.ctx) }
 
 // unlock ends a step: it wakes those whose wait is over, and sets the timer.
 func (g *Group) unlock() {
@@ -149,7 +153,7 @@ func (g *Group) await(ctx context.Context, ready func() bool) error {
 		}
 		g.mu.Lock()
 		if g.closed {
-			return ErrClosed
+			return g.closedErr()
 		}
 		g.now = g.uptime.read()
 		g.waiters = slices.DeleteFunc(g.waiters, func(other *waiter) bool { return other == w })
@@ -178,9 +182,9 @@ func (g *Group) close() {
 		pool.Put(g.outbox.staged)
 		port := g.port
 		g.closed, g.engine, g.waiters, g.outbox = true, nil, nil, outbox{}
+		g.cancel(ErrClosed)
 		g.mu.Unlock()
 
-		g.cancel()
 		g.inbox.close()
 		if port != nil {
 			port.Close()

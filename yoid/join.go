@@ -44,7 +44,7 @@ func (g *Group) join(ctx context.Context) error {
 	}
 	key := transport.DeriveKey(signing.KeyName(g.address.Name, g.cfg.Signed, wire.ID(g.cfg.Source)), g.cfg.Secret)
 	if !g.lock() {
-		return ErrClosed
+		return g.closedErr()
 	}
 	if g.port, err = g.peer.endpoint.Open(key, transport.Handler{Link: g.accept, Packet: g.receivePacket, Moved: g.moved}); err != nil {
 		g.mu.Unlock()
@@ -133,7 +133,7 @@ func (g *Group) receivePacket(from netip.AddrPort, payload []byte) {
 // returns ctx's error. Messages not yet received are dropped.
 func (g *Group) Leave(ctx context.Context) error {
 	if !g.lock() {
-		return ErrClosed
+		return g.closedErr()
 	}
 	defer g.close()
 	defer g.unlock()

@@ -50,14 +50,14 @@ func (g *Group) Members(ctx context.Context) ([]Member, error) {
 		case <-ctx.Done():
 			return nil, ctx.Err()
 		case <-g.ctx.Done():
-			return nil, ErrClosed
+			return nil, g.closedErr()
 		}
 	}
 }
 
 func (g *Group) census(ctx context.Context) ([]wire.Member, error) {
 	if !g.lock() {
-		return nil, ErrClosed
+		return nil, g.closedErr()
 	}
 	defer g.unlock()
 	ticket := g.engine.Census(g.now)

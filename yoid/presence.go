@@ -93,7 +93,7 @@ func (g *Group) pruneWatchers() {
 
 func (g *Group) nextPresence(ctx context.Context, w *watcher) (PresenceEvent, error) {
 	if !g.lock() {
-		return PresenceEvent{}, ErrClosed
+		return PresenceEvent{}, g.closedErr()
 	}
 	defer g.unlock()
 	for {

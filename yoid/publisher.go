@@ -36,7 +36,7 @@ func (p *Publisher) Send(ctx context.Context, data []byte) error {
 		return err
 	}
 	if !g.lock() {
-		return ErrClosed
+		return g.closedErr()
 	}
 	defer g.unlock()
 	// In one step, so that the question travels with the message: a member that

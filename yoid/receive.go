@@ -94,7 +94,7 @@ func (g *Group) Messages(ctx context.Context) iter.Seq2[Message, error] {
 // the caller counts as waiting until it calls again.
 func (g *Group) refill(ctx context.Context, waited bool) (m Message, ok bool, err error) {
 	if !g.lock() {
-		return m, false, ErrClosed
+		return m, false, g.closedErr()
 	}
 	defer g.unlock()
 	in := &g.inbox

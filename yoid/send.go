@@ -41,7 +41,7 @@ func (g *Group) Send(ctx context.Context, data []byte) error {
 	g.mu.Unlock()
 
 	if !g.lock() {
-		return ErrClosed
+		return g.closedErr()
 	}
 	defer g.unlock()
 	return g.send(ctx, data)

@@ -43,7 +43,7 @@ func (g *Group) Subscribe(channel string) (*Subscription, error) {
 		return nil, err
 	}
 	if !g.lock() {
-		return nil, ErrClosed
+		return nil, g.closedErr()
 	}
 	defer g.unlock()
 	if !g.engine.Subscribe(g.now, channel, true) {
@@ -138,7 +138,7 @@ func (s *Subscription) take() (m Message, ok bool, err error) {
 	case s.queue.Len() > 0:
 		m, ok = s.pop(), true
 	case s.g.ctx.Err() != nil:
-		err = ErrClosed
+		err = s.g.closedErr()
 	}
 	if s.closed || s.queue.Len() > 0 {
 		signal(s.ready) // for the next of several receivers

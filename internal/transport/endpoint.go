@@ -16,6 +16,7 @@ import (
 	"net"
 	"net/netip"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/quic-go/quic-go"
@@ -52,6 +53,7 @@ type Endpoint struct {
 	socket  *socket
 	quic    *quic.Transport
 	packets chan packet
+	failure atomic.Pointer[error]
 
 	ctx       context.Context // ends when Close begins
 	cancel    context.CancelFunc
@@ -119,6 +121,9 @@ func listen(cfg Config, proto protocol, serve func(*Endpoint, *quic.Conn)) (*End
 		for {
 			conn, err := listener.Accept(e.ctx)
 			if err != nil {
+				if e.ctx.Err() == nil {
+					e.failure.Store(&err)
+				}
 				return
 			}
 			if e.track(conn) {
@@ -134,6 +139,14 @@ func (e *Endpoint) PublicKey() [32]byte { return e.public }
 
 // LocalAddr returns the address that the socket is bound to.
 func (e *Endpoint) LocalAddr() netip.AddrPort { return e.socket.local }
+
+// Err returns why the socket has failed for good, or nil.
+func (e *Endpoint) Err() error {
+	if err := e.failure.Load(); err != nil {
+		return *err
+	}
+	return nil
+}
 
 // Close ends every connection as Abrupt and waits for handlers to return.
 func (e *Endpoint) Close() error {
