@@ -31,7 +31,8 @@ type meter struct {
 
 	heldUntil clock.Time // push-back before this continues the same episode
 	saturated bool
-	ticket    uint64 // covers the end of the burst
+	flushing  bool
+	ticket    uint64 // covers the end of the burst, while flushing; it may be zero
 }
 
 // Sent counts a batch or a datagram of this member's own. Full says that
@@ -43,7 +44,7 @@ func (r *Refiner) Sent(bytes int, full bool) {
 		return
 	}
 	begins := r.clock.Now >= m.heldUntil && m.bytes > 2*m.recent
-	m.heldUntil, m.ticket = r.clock.Now+saturatedFor, 0
+	m.heldUntil, m.flushing = r.clock.Now+saturatedFor, false
 	if begins && !m.saturated {
 		m.saturated = true
 		r.tell()
@@ -55,10 +56,10 @@ func (r *Refiner) tickMeter() {
 	bytes := m.bytes
 	m.bytes = 0
 	if m.saturated {
-		if r.clock.Now >= m.heldUntil && m.ticket == 0 {
-			m.ticket = r.host.Flush()
+		if r.clock.Now >= m.heldUntil && !m.flushing {
+			m.flushing, m.ticket = true, r.host.Flush()
 		}
-		m.saturated = m.ticket == 0 || !r.host.Flushed(m.ticket)
+		m.saturated = !m.flushing || !r.host.Flushed(m.ticket)
 		bytes = 0
 	}
 	const keep = 1 - float64(beat)/float64(rateMemory)
