@@ -54,6 +54,17 @@ func (h host) SendPacket(to netip.AddrPort, f wire.Frame) {
 	h.g.port.SendPacket(to, wire.EncodePacket(f))
 }
 
+func (h host) Compute(j engine.Job) {
+	g := h.g
+	g.workers.Go(func() {
+		j.Run(func() bool { return g.ctx.Err() != nil })
+		if g.ctx.Err() == nil && g.lock() {
+			defer g.unlock()
+			g.engine.Computed(g.now, j)
+		}
+	})
+}
+
 func (h host) Stats(id wire.Link) engine.LinkStats {
 	k := h.g.links[id]
 	if k == nil || k.conn == nil {

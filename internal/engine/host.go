@@ -35,6 +35,8 @@ type Host interface {
 	// Register calls the rendezvous. The host answers each call with
 	// Registered, within a few seconds.
 	Register(req *wire.Register)
+	// Compute runs a job while the engine goes on, and answers with Computed.
+	Compute(j Job)
 	// Stats reads the transport's counters for a link that is up.
 	Stats(link wire.Link) LinkStats
 	// Notify reports an event.

@@ -18,6 +18,8 @@ type refineHost struct {
 func (h refineHost) Flush() uint64              { return h.e.log.Flush() }
 func (h refineHost) Flushed(ticket uint64) bool { return h.e.log.Flushed(ticket) }
 
+func (h refineHost) Plan(p *refine.Planning) { h.Compute(p) }
+
 func (h refineHost) Distrust(late time.Duration) { h.e.slowness.note(h.e.clock.Now, late) }
 
 func (h refineHost) Read(id wire.Link) refine.Reading {

@@ -98,8 +98,9 @@ func (o *offers) Push(x any)        { *o = append(*o, x.(offer)) }
 func (o *offers) Pop() any          { *o = (*o)[:len(*o)-1]; return nil }
 
 // grow is Lcast's heuristic: it always adds the site with the least delay for
-// each of its listeners. It is nil if too few pairs are known to place them all.
-func grow(sites []site) *layout {
+// each of its listeners. It is nil if too few pairs are known to place them all,
+// or if it was stopped.
+func grow(sites []site, stopped func() bool) *layout {
 	takers := make([][]edge, len(sites))
 	for v, s := range sites {
 		for _, e := range s.parents {
@@ -108,7 +109,7 @@ func grow(sites []site) *layout {
 	}
 	up, depth := make([]edge, len(sites)), make([]float64, len(sites))
 	used, placed := make([]int, len(sites)), make([]bool, len(sites))
-	for open := (offers{{}}); len(open) > 0; {
+	for open := (offers{{}}); len(open) > 0 && !stopped(); {
 		o := open[0]
 		if heap.Pop(&open); placed[o.site] || o.site != 0 && used[o.up.site] >= sites[o.up.site].slots {
 			continue
@@ -131,10 +132,13 @@ func grow(sites []site) *layout {
 
 // improve is a local search. A site moves to a free slot, or takes one from a
 // site that then moves to the best that is free.
-func (l *layout) improve() {
+func (l *layout) improve(stopped func() bool) {
 	for pass, changed := 0, true; changed && pass < maxPasses; pass++ {
 		changed = false
 		for _, v := range slices.Clone(l.order[1:]) {
+			if stopped() {
+				return
+			}
 			changed = l.improveSite(v) || changed
 		}
 	}

@@ -5,6 +5,8 @@ import (
 	"testing"
 )
 
+func never() bool { return false }
+
 func TestLayoutsAreTreesWithinTheirLimits(t *testing.T) {
 	rnd, improved := rand.New(rand.NewPCG(2, 2)), 0
 	for range 300 {
@@ -17,12 +19,12 @@ func TestLayoutsAreTreesWithinTheirLimits(t *testing.T) {
 				}
 			}
 		}
-		l := grow(sites)
+		l := grow(sites, never)
 		if l == nil {
 			continue
 		}
 		before := l.cost()
-		if l.improve(); l.cost() > before || len(l.order) != len(sites) {
+		if l.improve(never); l.cost() > before || len(l.order) != len(sites) {
 			t.Fatalf("the cost went from %v to %v, with %d of %d sites", before, l.cost(), len(l.order), len(sites))
 		} else if l.cost() < before {
 			improved++

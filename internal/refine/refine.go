@@ -33,6 +33,8 @@ type Host interface {
 	// has what this one had then.
 	Flush() uint64
 	Flushed(ticket uint64) bool
+	// Plan runs p outside the step, and then hands it to Planned.
+	Plan(p *Planning)
 }
 
 // Reading is the state of a link.

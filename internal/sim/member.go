@@ -20,6 +20,8 @@ type Member struct {
 	Node    wire.Node
 	Config  engine.Config
 	Traffic Traffic
+	// JobTime is how long each of the engine's jobs takes from now on.
+	JobTime time.Duration
 
 	sim    *Sim
 	engine *engine.Engine // nil once gone
@@ -32,6 +34,7 @@ type Member struct {
 	// What the last engine calls left to do.
 	dirty    []*end
 	events   []event.Event
+	computed []engine.Job
 	settling bool
 	again    bool
 
@@ -186,6 +189,10 @@ func (m *Member) settle() {
 	m.settling = true
 	for m.Alive() && !m.paused && m.again {
 		m.again = false
+		for _, j := range m.computed {
+			m.engine.Computed(m.sim.now, j)
+		}
+		m.computed = nil
 		m.report()
 		m.serveApplication()
 		for i := 0; i < len(m.dirty) && m.Alive(); i++ {
@@ -256,6 +263,15 @@ func (h effects) SendPacket(to netip.AddrPort, f wire.Frame) {
 }
 
 func (h effects) Register(req *wire.Register) { h.m.register(req) }
+
+func (h effects) Compute(j engine.Job) {
+	m := h.m
+	m.sim.After(m.JobTime, func() {
+		j.Run(func() bool { return false })
+		m.computed = append(m.computed, j)
+		m.settle()
+	})
+}
 
 func (h effects) Stats(link wire.Link) engine.LinkStats {
 	e := h.m.links[link]

@@ -1,0 +1,25 @@
+package engine
+
+import (
+	"github.com/yoidnet/overlay/internal/clock"
+	"github.com/yoidnet/overlay/internal/refine"
+)
+
+// Job is a computation that is too long for a step. It holds its input and its
+// result, and touches nothing else, so it may run beside the engine's steps.
+type Job interface {
+	// Run asks stopped often, and returns once that is true. A job that was
+	// stopped has no result, and is not handed back.
+	Run(stopped func() bool)
+}
+
+// Computed takes back a job that has run.
+func (e *Engine) Computed(now clock.Time, j Job) {
+	if !e.enter(now) {
+		return
+	}
+	if p, ok := j.(*refine.Planning); ok {
+		e.refiner.Planned(p)
+	}
+	e.settle()
+}

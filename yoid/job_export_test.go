@@ -1,0 +1,11 @@
+package yoid
+
+import "github.com/yoidnet/overlay/internal/engine"
+
+// ComputeIn starts a job as a step of the group's engine would.
+func ComputeIn(g *Group, j engine.Job) {
+	if g.lock() {
+		defer g.unlock()
+		host{g}.Compute(j)
+	}
+}
