@@ -53,6 +53,7 @@ func withStatus(err error, status int) error {
 // The first SIGINT or SIGTERM cancels the command's context; a second one ends
 // the process. A command for which a signal is the normal end returns nil.
 func Main(root *cobra.Command) {
+	abortOnCrash()
 	ctx, restoreSignals := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	context.AfterFunc(ctx, restoreSignals)
 	// A closed output becomes a write error, so that a member can still leave.
