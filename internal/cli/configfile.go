@@ -8,7 +8,6 @@ import (
 	"io"
 	"maps"
 	"path/filepath"
-	"regexp"
 	"slices"
 	"strings"
 
@@ -88,6 +87,7 @@ func decodeYAML(text []byte, into table) error {
 	for line := range bytes.Lines(text) {
 		lines = append(lines, bytes.Runes(line))
 	}
+	var shape textfile.Shape
 	documents := yaml.NewDecoder(bytes.NewReader(text))
 	for {
 		var document yaml.Node
@@ -101,6 +101,9 @@ func decodeYAML(text []byte, into table) error {
 			return err
 		}
 		top := document.Content[0]
+		if err := shape.YAML(top); err != nil {
+			return err
+		}
 		if top.Kind != yaml.MappingNode && top.Tag != "!!null" {
 			return fmt.Errorf(`line %d: expected lines of the form "key: value"`, top.Line)
 		}
@@ -122,7 +125,7 @@ func putYAML(into table, mapping *yaml.Node, lines [][]rune, top bool) error {
 				return err
 			}
 		} else if value, err = yamlValue(node, lines); err != nil {
-			return fmt.Errorf("line %d: %s %w", key.Line, key.Value, err)
+			return fmt.Errorf("line %d: %.*s %w", key.Line, maxKeyLength, key.Value, err)
 		}
 		if err := put(into, key.Value, value); err != nil {
 			return fmt.Errorf("line %d: %w", key.Line, err)
@@ -174,21 +177,30 @@ func yamlText(node *yaml.Node, lines [][]rune) (string, error) {
 	case node.Tag == "!!null":
 		return "", errors.New("has no value; remove the key, or put its value in quotes")
 	}
-	var written string
+	var written []rune
 	if node.Line <= len(lines) && node.Column <= len(lines[node.Line-1]) {
-		written = string(lines[node.Line-1][node.Column-1:])
+		written = lines[node.Line-1][node.Column-1:]
 	}
-	rest, literal := strings.CutPrefix(written, node.Value)
-	if node.Style != 0 || node.Anchor != "" || !literal || tightComment.MatchString(rest) {
+	value := []rune(node.Value)
+	literal := len(value) <= len(written) && slices.Equal(written[:len(value)], value)
+	if node.Style != 0 || node.Anchor != "" || !literal || isTightComment(written[len(value):]) {
 		return "", errors.New("holds a sign that means something in YAML, such as ! & | or #; put the value in quotes")
 	}
 	return node.Value, nil
 }
 
-// tightComment matches what may as well be the rest of a value: "pass #1".
-var tightComment = regexp.MustCompile(`^\s+#\S`)
+// isTightComment reports whether a line goes on with what may as well be the rest
+// of a value: "pass #1". It reads no further, since one line may hold a long list.
+func isTightComment(rest []rune) bool {
+	isText := func(r rune) bool { return r != ' ' && r != '\t' && r != '\n' }
+	at := slices.IndexFunc(rest, isText)
+	return at > 0 && rest[at] == '#' && at+1 < len(rest) && isText(rest[at+1])
+}
 
 func decodeTOML(text []byte, into table) error {
+	if err := checkTOMLShape(text); err != nil {
+		return err
+	}
 	var parsed table
 	if err := toml.Unmarshal(text, &parsed); err != nil {
 		if syntax, ok := errors.AsType[*toml.DecodeError](err); ok {
@@ -235,6 +247,9 @@ func readGroups[Entry any](entries []Entry, read func(into table, entry Entry) e
 }
 
 func decodeJSON(text []byte, into table) error {
+	if err := checkJSONShape(text); err != nil {
+		return err
+	}
 	if syntax, ok := errors.AsType[*json.SyntaxError](json.Unmarshal(text, new(json.RawMessage))); ok {
 		return fmt.Errorf("line %d: %w", 1+bytes.Count(text[:syntax.Offset], []byte("\n")), syntax)
 	}

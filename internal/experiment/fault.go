@@ -63,6 +63,9 @@ func (s *Scenario) AddFault(text, origin string) error {
 	if err := f.parse(); err != nil {
 		return fmt.Errorf("%s: %w", origin, err)
 	}
+	if s.faultHosts += len(f.hosts); s.faultHosts > maxHits {
+		return tooManyHits(origin)
+	}
 	s.faults = append(s.faults, f)
 	return nil
 }

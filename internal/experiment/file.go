@@ -69,6 +69,7 @@ func normalKey(key string) string {
 
 func decodeEntries(text []byte) ([]entry, error) {
 	var entries []entry
+	var shape textfile.Shape
 	lineOf := map[string]int{}
 	for documents := yaml.NewDecoder(bytes.NewReader(text)); ; {
 		var document yaml.Node
@@ -78,6 +79,9 @@ func decodeEntries(text []byte) ([]entry, error) {
 			return nil, fmt.Errorf(`%s; write "key: value", indent with spaces, and put a value that holds ": " in quotes`, strings.TrimPrefix(err.Error(), "yaml: "))
 		}
 		top := document.Content[0]
+		if err := shape.YAML(top); err != nil {
+			return nil, err
+		}
 		if top.Kind != yaml.MappingNode && top.Tag != "!!null" {
 			return nil, fmt.Errorf(`line %d: a scenario consists of lines of the form "key: value"; a network file goes after --network`, top.Line)
 		}

@@ -126,9 +126,13 @@ func (p *Plan) placeMembers(rng *rand.Rand) error {
 }
 
 func (p *Plan) membersAt(hosts []int) ([]int, error) {
+	memberAt := slices.Repeat([]int{-1}, max(slices.Max(p.rows), slices.Max(hosts))+1)
+	for member, host := range p.rows {
+		memberAt[host] = member
+	}
 	members := make([]int, len(hosts))
 	for i, host := range hosts {
-		if members[i] = slices.Index(p.rows, host); members[i] < 0 {
+		if members[i] = memberAt[host]; members[i] < 0 {
 			return nil, fmt.Errorf("host %d has no member; choose the members' hosts with the setting hosts", host)
 		}
 	}

@@ -47,9 +47,10 @@ type Scenario struct {
 
 	late, measureFrom time.Duration
 
-	faults   []fault
-	duration time.Duration
-	seed     uint64
+	faults     []fault
+	faultHosts int // how many they name together
+	duration   time.Duration
+	seed       uint64
 
 	// origins says where each setting was given, for error messages.
 	origins map[string]string

@@ -16,6 +16,14 @@ type step struct {
 	members []int // none for a fault of the root or the rendezvous
 }
 
+// maxHits bounds the members that all faults hit together, since one short line
+// can name thousands.
+const maxHits = 1_000_000
+
+func tooManyHits(origin string) error {
+	return fmt.Errorf("%s: the faults hit members more than the limit of %d times; use fewer or smaller ones", origin, maxHits)
+}
+
 // scheduler follows who is in the group, to pick each fault's members and to
 // refuse a fault that would find none. Only the root is picked in the run.
 type scheduler struct {
@@ -40,6 +48,7 @@ func (p *Plan) scheduleFaults(rng *rand.Rand) error {
 		c.move(step{spread(s.joinOver, member, s.members-s.absent), founding, []int{member}})
 	}
 	s.faults = slices.SortedStableFunc(slices.Values(s.faults), func(a, b fault) int { return cmp.Compare(a.at, b.at) })
+	hits := 0
 	for i := range s.faults {
 		f := &s.faults[i]
 		if f.end() >= s.duration {
@@ -49,6 +58,9 @@ func (p *Plan) scheduleFaults(rng *rand.Rand) error {
 		members, err := c.pick(f)
 		if err != nil {
 			return fmt.Errorf("%s: %q is impossible: %w", f.origin, f.text, err)
+		}
+		if hits += len(members); hits > maxHits {
+			return tooManyHits(f.origin)
 		}
 		if f.root || !f.action.changesMembership() {
 			p.steps = append(p.steps, step{f.at, f, members})
@@ -116,7 +128,7 @@ func (c *scheduler) pick(f *fault) ([]int, error) {
 	case f.hosts != nil:
 		members, err := c.membersAt(f.hosts)
 		for i, member := range members {
-			if !slices.Contains(eligible, member) {
+			if _, found := slices.BinarySearch(eligible, member); !found {
 				return nil, fmt.Errorf("at that time host %d is not %s", f.hosts[i], state)
 			}
 		}
@@ -127,5 +139,5 @@ func (c *scheduler) pick(f *fault) ([]int, error) {
 		return nil, fmt.Errorf("it takes %d of the %d members that are %s at that time", count, len(eligible), state)
 	}
 	c.rng.Shuffle(len(eligible), func(i, j int) { eligible[i], eligible[j] = eligible[j], eligible[i] })
-	return eligible[:count], nil
+	return slices.Clone(eligible[:count]), nil
 }
