@@ -41,7 +41,11 @@ func chat(url, nickname string) error {
 		return err
 	}
 	defer peer.Close()
-	room, err := peer.Join(ctx, url, yoid.GroupConfig{Secret: os.Getenv("YOID_SECRET")})
+	secret, given := os.LookupEnv("YOID_SECRET")
+	if given && secret == "" {
+		log.Print("warning: YOID_SECRET is empty, so the room is open to anyone")
+	}
+	room, err := peer.Join(ctx, url, yoid.GroupConfig{Secret: secret})
 	if err != nil {
 		return err
 	}

@@ -5,6 +5,7 @@
 //	go run ./examples/files receive yoid://127.0.0.1/files copy.iso   # on each host
 //	go run ./examples/files send yoid://127.0.0.1/files disk.iso 3    # once 3 are there
 //
+// If several send at once, each receiver takes the file that it hears first.
 // Set YOID_SECRET for a private group.
 package main
 
@@ -47,7 +48,11 @@ func inGroup(url string, job func(context.Context, *yoid.Group) error) error {
 		return err
 	}
 	defer peer.Close()
-	group, err := peer.Join(ctx, url, yoid.GroupConfig{Secret: os.Getenv("YOID_SECRET")})
+	secret, given := os.LookupEnv("YOID_SECRET")
+	if given && secret == "" {
+		log.Print("warning: YOID_SECRET is empty, so the group is open to anyone")
+	}
+	group, err := peer.Join(ctx, url, yoid.GroupConfig{Secret: secret})
 	if err != nil {
 		return err
 	}

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"log/slog"
 	"maps"
 	"slices"
 
@@ -74,6 +75,11 @@ func (s savedGroups) run(cmd *cobra.Command, build func() *cobra.Command, shared
 		copies[i] = build()
 		if urls[i], err = applyEntry(copies[i].Flags(), entry, shared); err != nil {
 			return Usage(label(i, err))
+		}
+		for _, key := range slices.Sorted(maps.Keys(entry)) {
+			if guardsAccess(key) && entry[key] == "" {
+				warnOfEmpty(LoggerOf(cmd, slog.LevelWarn), fmt.Sprintf("%s: group %d: %s", s.path, i+1, key))
+			}
 		}
 		if err := inherit(copies[i].Flags(), cmd.Flags()); err != nil {
 			return err

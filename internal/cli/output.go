@@ -61,6 +61,15 @@ func LoggerOf(cmd *cobra.Command, level slog.Level) *slog.Logger {
 	return l.Logger(cmd.ErrOrStderr(), level)
 }
 
+// Access tells the log whether a group or a server with this secret or token is
+// open to anyone.
+func Access(secret string) slog.Attr {
+	if secret == "" {
+		return slog.String("access", "open")
+	}
+	return slog.String("access", "private")
+}
+
 type logFormat string
 
 func (f *logFormat) String() string { return string(*f) }

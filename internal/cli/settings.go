@@ -3,6 +3,7 @@ package cli
 import (
 	"errors"
 	"fmt"
+	"log/slog"
 	"os"
 	"regexp"
 	"slices"
@@ -74,6 +75,11 @@ func applySettings(cmd *cobra.Command) error {
 		}
 		markSource(flag, source)
 	})
+	log := LoggerOf(cmd, slog.LevelWarn)
+	warnOfMisspeltVariables(log, cmd.Root())
+	if failure == nil {
+		warnOfEmptySettings(log, flags, path)
+	}
 	return failure
 }
 
@@ -84,9 +90,8 @@ func markSource(flag *pflag.Flag, source string) {
 	flag.Changed, flag.Annotations[sourceAnnotation] = true, []string{source}
 }
 
-// checkKeys accepts the flags of every command, so that one file serves them all.
-func checkKeys(keys []string, root *cobra.Command) error {
-	known := []string{groupsKey}
+// settingNames lists the settings of all of a program's commands.
+func settingNames(root *cobra.Command) (known []string) {
 	visitCommands(root, func(cmd *cobra.Command) {
 		cmd.LocalFlags().VisitAll(func(flag *pflag.Flag) {
 			if isSetting(flag) {
@@ -94,6 +99,12 @@ func checkKeys(keys []string, root *cobra.Command) error {
 			}
 		})
 	})
+	return known
+}
+
+// checkKeys accepts the flags of every command, so that one file serves them all.
+func checkKeys(keys []string, root *cobra.Command) error {
+	known := append(settingNames(root), groupsKey)
 	slices.Sort(keys)
 	for _, key := range keys {
 		switch {
@@ -108,10 +119,13 @@ func checkKeys(keys []string, root *cobra.Command) error {
 }
 
 func unknownKey(key string, known []string) error {
-	nearest := slices.MinFunc(slices.Sorted(slices.Values(known)), func(a, b string) int {
-		return levenshtein.ComputeDistance(key, a) - levenshtein.ComputeDistance(key, b)
+	return fmt.Errorf("unknown key %q; did you mean %q?", key, nearest(key, known))
+}
+
+func nearest(name string, known []string) string {
+	return slices.MinFunc(slices.Sorted(slices.Values(known)), func(a, b string) int {
+		return levenshtein.ComputeDistance(name, a) - levenshtein.ComputeDistance(name, b)
 	})
-	return fmt.Errorf("unknown key %q; did you mean %q?", key, nearest)
 }
 
 // repeatable is a flag whose items hold commas and spaces, and are parted by ";".
