@@ -11,7 +11,8 @@ import (
 )
 
 // The first message is the file's size, and the rest are its blocks. The group
-// keeps them in order and reports any loss, so they need no numbers or checksums.
+// keeps each sender's in order and reports any loss, so they need no numbers or
+// checksums.
 const blockSize = 256 << 10
 
 var errSenderGone = errors.New("the sender left before the end of the file")
@@ -63,7 +64,20 @@ func awaitOthers(ctx context.Context, group *yoid.Group, others int) error {
 	return nil
 }
 
-// receive gives the file its name only once it is whole.
+// receiveFrom passes over all that others send or lose: a group has many senders.
+func receiveFrom(ctx context.Context, group *yoid.Group, sender yoid.ID) (yoid.Message, error) {
+	for {
+		message, err := group.Receive(ctx)
+		if gap, ok := errors.AsType[*yoid.GapError](err); ok && gap.From != sender && gap.From != (yoid.ID{}) {
+			continue
+		}
+		if err != nil || message.From == sender {
+			return message, err
+		}
+	}
+}
+
+// receive takes the first file that it hears, and gives it its name only once it is whole.
 func receive(ctx context.Context, group *yoid.Group, path string, progress func(done, total int64)) error {
 	file, err := os.Create(path + ".part")
 	if err != nil {
@@ -89,7 +103,7 @@ func receive(ctx context.Context, group *yoid.Group, path string, progress func(
 		}
 	}()
 	for done, total := int64(0), int64(binary.BigEndian.Uint64(header.Data)); done < total; {
-		block, err := group.Receive(ctx)
+		block, err := receiveFrom(ctx, group, header.From)
 		if errors.Is(err, context.Canceled) {
 			return context.Cause(ctx)
 		} else if err != nil {

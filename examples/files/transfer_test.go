@@ -56,3 +56,32 @@ func TestACopyIsWholeOrAbsent(t *testing.T) {
 		})
 	}
 }
+
+func TestTwoSendersAreNotMixed(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		network, dir := yoidtest.New(t, yoidtest.Conditions{Delay: 5 * time.Millisecond}), t.TempDir()
+		join := func() *yoid.Group {
+			host := network.NewHost()
+			host.SetRate(10_000_000, 0)
+			group, err := host.NewPeer(yoid.Config{}).Join(t.Context(), network.URL("files"), yoid.GroupConfig{})
+			if err != nil {
+				t.Fatal(err)
+			}
+			return group
+		}
+		const size = 4 * blockSize
+		receiver, quiet := join(), func(_, _ int64) {}
+		for _, letter := range []string{"a", "b"} {
+			sender, path := join(), filepath.Join(dir, letter)
+			if err := os.WriteFile(path, bytes.Repeat([]byte(letter), size), 0o600); err != nil {
+				t.Fatal(err)
+			}
+			go func() { _ = send(t.Context(), sender, path, 2, quiet) }()
+		}
+		path := filepath.Join(dir, "copy")
+		err := receive(t.Context(), receiver, path, quiet)
+		if got, _ := os.ReadFile(path); err != nil || len(got) != size || bytes.Count(got, got[:1]) != size {
+			t.Errorf("got %d bytes, %d of them from a, and error %v", len(got), bytes.Count(got, []byte("a")), err)
+		}
+	})
+}
