@@ -47,7 +47,7 @@ it is down, and register again when it is back.`,
 				return err
 			}
 			m.WatchRendezvous(server)
-			log.Info("listening", "address", server.Addr().String(), "key", server.Key())
+			log.Info("listening", "address", server.Addr().String(), "key", server.Key(), cli.Access(config.Token))
 			<-cmd.Context().Done()
 			return server.Close()
 		},

@@ -3,73 +3,140 @@ package main
 import (
 	"context"
 	"errors"
+	"io"
 	"time"
 
+	"github.com/yoidnet/overlay/internal/cli"
 	"github.com/yoidnet/overlay/yoid"
 )
 
 const (
 	audiencePoll = 200 * time.Millisecond
-	// glance bounds a look for listeners. A member that is alone has its answer
-	// at once, so a slow one means that it has neighbours.
+	// glance bounds a wait that only serves a warning. A member that is alone has
+	// its answer at once.
 	glance = time.Second
 )
 
-// broadcast waits for --wait members, runs send, and returns once every member
-// has what was sent, even if send failed half-way. It warns if send had
-// something to say and nobody to say it to.
-func (p *pipe) broadcast(ctx context.Context, send func(context.Context) (sentAny bool, err error)) error {
+// audience is the other members, without observers.
+type audience map[yoid.ID]bool
+
+// broadcast waits for --wait members, runs send on the input, and returns once
+// every member has what was sent, even if send failed half-way. It warns if send
+// had something to say and nobody to say it to.
+func (p *pipe) broadcast(ctx context.Context, in *input, send func(context.Context, io.Reader) (sentAny bool, err error)) error {
+	defer in.lookAhead(ctx)
 	if p.wait > 0 {
 		p.log.Info("waiting for other members", "want", p.wait)
 		if err := p.awaitOthers(ctx, p.wait); err != nil {
 			return err
 		}
 	}
-	// Look before sending: a listener may leave as soon as it has heard.
-	alone := p.wait == 0 && p.alone(ctx)
-	lookout := startTask(ctx, alone, func(ctx context.Context) error { return p.awaitOthers(ctx, 1) })
-	defer lookout.cancel()
+	warn := func() {
+		p.log.Warn("nobody else was in the group to hear the last input; check the listeners, or use --wait 1 to wait for one")
+	}
+	heard := &hearing{group: p.group}
+	watching, stopWatching := context.WithCancel(ctx)
+	defer stopWatching()
+	go heard.watch(watching, warn)
 
-	sentAny, err := send(ctx)
-	lookout.cancel()
-	if sentAny && alone && lookout.wait(context.WithoutCancel(ctx)) != nil && p.alone(ctx) {
-		p.log.Warn("nobody else was in the group to hear; use --wait 1 to wait for a listener")
+	sentAny, err := send(ctx, heard.reader(in))
+	stopWatching()
+	missed, flushErr := heard.flush(ctx)
+	p.flushed.Store(flushErr == nil)
+	if sentAny && missed {
+		warn()
 	}
-	if flushErr := p.group.Flush(ctx); err == nil {
-		err = flushErr
+	if err != nil {
+		return err
 	}
-	return err
+	return flushErr
 }
 
-func (p *pipe) alone(ctx context.Context) bool {
-	ctx, cancel := context.WithTimeout(ctx, glance)
-	defer cancel()
-	others, err := p.countOthers(ctx)
-	return err == nil && others == 0
+// confirm fails if a pipe that was stopped cannot get what it has sent to the group.
+func (p *pipe) confirm(ctx context.Context) error {
+	if p.flushed.Load() || p.group.Stats().MessagesSent == 0 || p.group.Flush(ctx) == nil {
+		return nil
+	}
+	return cli.DataLost(errors.New("stopped before every member had what was sent"))
 }
 
+// awaitOthers takes a census only when presence says that it may find enough.
+// Presence alone would count a member that has just gone.
 func (p *pipe) awaitOthers(ctx context.Context, want uint) error {
 	for {
-		others, err := p.countOthers(ctx)
-		if others >= want || errors.Is(err, yoid.ErrClosed) {
+		others, err := p.others(ctx)
+		if uint(len(others)) >= want || errors.Is(err, yoid.ErrClosed) {
 			return err
 		}
 		if err := sleep(ctx, audiencePoll); err != nil {
 			return err
 		}
+		if err := p.awaitPresent(ctx, want); err != nil {
+			return err
+		}
 	}
 }
 
-func (p *pipe) countOthers(ctx context.Context) (uint, error) {
+func (p *pipe) awaitPresent(ctx context.Context, want uint) error {
+	present := audience{}
+	for event, err := range p.group.Presence(ctx) {
+		switch {
+		case err != nil:
+			return err
+		case event.Left:
+			delete(present, event.ID)
+		case p.listens(yoid.Member{ID: event.ID, Name: event.Name}):
+			present[event.ID] = true
+		}
+		if uint(len(present)) >= want {
+			break
+		}
+	}
+	return nil
+}
+
+func (p *pipe) listens(member yoid.Member) bool { return member.ID != p.self && !isObserver(member) }
+
+func (p *pipe) others(ctx context.Context) (audience, error) {
 	members, err := p.group.Members(ctx)
 	if err != nil {
-		return 0, err
+		return nil, err
 	}
-	var others uint
+	others := audience{}
 	for _, member := range members {
-		if member.ID != p.self && !isObserver(member) {
-			others++
+		if p.listens(member) {
+			others[member.ID] = true
 		}
 	}
 	return others, nil
+}
+
+// othersWithin returns nil if the census takes too long.
+func (p *pipe) othersWithin(ctx context.Context, patience time.Duration) audience {
+	ctx, cancel := context.WithTimeout(ctx, patience)
+	defer cancel()
+	others, _ := p.others(ctx)
+	return others
+}
+
+// warnOfDeparted is for the moment before a stream's end is sent: until then no
+// receiver has a good reason to leave.
+func (p *pipe) warnOfDeparted(ctx context.Context, atStart audience) {
+	if len(atStart) == 0 {
+		return
+	}
+	flushing, cancel := context.WithTimeout(ctx, glance)
+	defer cancel()
+	_ = p.group.Flush(flushing) // only gives a receiver the time to fail
+	now := p.othersWithin(ctx, repairTime)
+	departed := 0
+	for id := range atStart {
+		if now != nil && !now[id] {
+			departed++
+		}
+	}
+	if departed > 0 {
+		p.log.Warn("members have left before the end of the stream, and do not have all of it; check their logs",
+			"left", departed, "of", len(atStart))
+	}
 }

@@ -24,12 +24,15 @@ const lingering = time.Second
 // the input ends. A slow output in a busy group would otherwise never catch up.
 const maxBacklog = 32 << 20
 
+var errUnwritten = cli.DataLost(errors.New("stopped with received lines that are not written, since the output is blocked or slow"))
+
 func (p *pipe) runLines(ctx context.Context, in, out *os.File) error {
 	output := newSpool(out)
 	printer := &linePrinter{pipe: p, out: output, escape: isTerminal(out), counted: make(chan struct{})}
 	receiving := startTask(ctx, p.receive, printer.run)
+	source := &input{from: in, typed: isTerminal(in)}
 	sending := startTask(ctx, p.send, func(ctx context.Context) error {
-		return p.broadcast(ctx, func(ctx context.Context) (bool, error) { return p.sendLines(ctx, in) })
+		return p.broadcast(ctx, source, func(ctx context.Context, text io.Reader) (bool, error) { return p.sendLines(ctx, text, source) })
 	})
 	defer sending.cancel()
 
@@ -50,11 +53,17 @@ func (p *pipe) runLines(ctx context.Context, in, out *os.File) error {
 	}
 
 	receiving.cancel()
-	ctx, cancel := withGrace(ctx, lingering)
+	writing, cancel := withGrace(ctx, lingering)
 	defer cancel()
-	receiveErr := receiving.wait(ctx)
-	outputErr := output.close(ctx)
-	return cmp.Or(unlessStopped(sendErr), unlessStopped(receiveErr), unlessStopped(outputErr))
+	receiveErr := receiving.wait(writing)
+	outputErr := output.close(writing)
+	if errors.Is(receiveErr, errStillRunning) || errors.Is(outputErr, context.Canceled) {
+		outputErr = errUnwritten
+	}
+	if sendErr = unlessStopped(sendErr); sendErr == nil && ctx.Err() != nil && source.unsent(sending) {
+		sendErr = errUnsent
+	}
+	return cmp.Or(sendErr, unlessStopped(receiveErr), outputErr)
 }
 
 // finishInput keeps a pipe that has had its --count from cutting off what it
@@ -69,8 +78,9 @@ func finishInput(ctx context.Context, sending *task, in *os.File) error {
 	return sending.wait(ctx)
 }
 
-func (p *pipe) sendLines(ctx context.Context, in io.Reader) (sentAny bool, err error) {
-	lines := bufio.NewScanner(in)
+// sendLines sends text, which comes from source.
+func (p *pipe) sendLines(ctx context.Context, text io.Reader, source *input) (sentAny bool, err error) {
+	lines := bufio.NewScanner(text)
 	lines.Buffer(make([]byte, 64<<10), yoid.MaxMessageSize+len("\n"))
 	lines.Split(splitAtLF())
 	var sent uint
@@ -78,8 +88,10 @@ func (p *pipe) sendLines(ctx context.Context, in io.Reader) (sentAny bool, err e
 		if err := p.group.Send(ctx, lines.Bytes()); err != nil {
 			return sent > 0, err
 		}
+		source.sent(len(lines.Bytes()) + len("\n"))
 		sent++
 	}
+	source.dropRest()
 	if err = lines.Err(); errors.Is(err, bufio.ErrTooLong) {
 		err = fmt.Errorf("line %d is too large for a message, which holds %d MiB; use --raw for data that is not lines",
 			sent+1, yoid.MaxMessageSize>>20)

@@ -3,8 +3,11 @@ package main
 import (
 	"context"
 	"errors"
+	"fmt"
+	"iter"
 	"log/slog"
 	"os"
+	"sync/atomic"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -19,6 +22,9 @@ type messenger interface {
 	Receive(ctx context.Context) (yoid.Message, error)
 	Flush(ctx context.Context) error
 	Members(ctx context.Context) ([]yoid.Member, error)
+	Presence(ctx context.Context) iter.Seq2[yoid.PresenceEvent, error]
+	Connected() bool
+	Stats() yoid.Stats
 }
 
 type pipeOptions struct {
@@ -34,6 +40,8 @@ type pipe struct {
 	group messenger
 	self  yoid.ID
 	log   *slog.Logger
+
+	flushed atomic.Bool // sending is over, and every member has it all
 }
 
 func pipeCommand() *cobra.Command {
@@ -46,7 +54,8 @@ func pipeCommand() *cobra.Command {
 		Short: "Send standard input to a group, and print what the others send",
 		Long: `Pipe sends each line of its input as a message, and prints each message from
 another member as a line. At the end of its input it waits until every member
-has what it sent, and exits.
+has what it sent, and exits. If it is stopped with input unsent or lines
+unwritten, its status is 3.
 
 With --raw it carries a byte stream instead. Start the receivers first: each
 exits when the stream ends, with status 3 if it did not get all of it.`,
@@ -72,12 +81,18 @@ exits when the stream ends, with status 3 if it did not get all of it.`,
 			if err != nil {
 				return err
 			}
-			defer s.leave(cmd.Context())
-			p := &pipe{options, s.group, s.peer.ID(), s.log}
+			leaving, cancel := withGrace(cmd.Context(), leaveGrace)
+			defer cancel()
+			defer s.leaveBy(leaving)
+			p := &pipe{pipeOptions: options, group: s.group, self: s.peer.ID(), log: s.log}
+			run := p.runLines
 			if p.raw {
-				return p.runRaw(cmd.Context(), os.Stdin, os.Stdout)
+				run = p.runRaw
 			}
-			return p.runLines(cmd.Context(), os.Stdin, os.Stdout)
+			if err := run(cmd.Context(), os.Stdin, os.Stdout); err != nil || cmd.Context().Err() == nil {
+				return err
+			}
+			return p.confirm(leaving)
 		},
 	}
 	flags.addTo(cmd)
@@ -117,7 +132,9 @@ func startTask(ctx context.Context, wanted bool, run func(context.Context) error
 	return t
 }
 
-// wait returns the task's error, or ctx's if that ends first.
+var errStillRunning = fmt.Errorf("still running: %w", context.Canceled)
+
+// wait returns the task's error, or errStillRunning if ctx ends first.
 func (t *task) wait(ctx context.Context) error {
 	if t.done == nil {
 		return nil
@@ -126,7 +143,12 @@ func (t *task) wait(ctx context.Context) error {
 	case <-t.done:
 		return t.err
 	case <-ctx.Done():
-		return ctx.Err()
+	}
+	select {
+	case <-t.done:
+		return t.err
+	default:
+		return errStillRunning
 	}
 }
 

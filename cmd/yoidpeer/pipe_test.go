@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"io"
+	"iter"
 	"log/slog"
 	"slices"
 	"strings"
@@ -20,9 +21,10 @@ var streamer, stranger = yoid.ID{1}, yoid.ID{2}
 
 // scriptedGroup delivers what it was given, and then nothing more.
 type scriptedGroup struct {
-	script  []delivery
-	members []yoid.Member
-	sent    []string
+	script   []delivery
+	members  []yoid.Member
+	sent     []string
+	censuses int
 }
 
 type delivery struct {
@@ -45,8 +47,26 @@ func (g *scriptedGroup) Receive(ctx context.Context) (yoid.Message, error) {
 	return next.message, next.err
 }
 
-func (g *scriptedGroup) Flush(context.Context) error                    { return nil }
-func (g *scriptedGroup) Members(context.Context) ([]yoid.Member, error) { return g.members, nil }
+func (g *scriptedGroup) Flush(context.Context) error { return nil }
+func (g *scriptedGroup) Members(context.Context) ([]yoid.Member, error) {
+	g.censuses++
+	return g.members, nil
+}
+
+func (g *scriptedGroup) Connected() bool   { return len(g.members) > 0 }
+func (g *scriptedGroup) Stats() yoid.Stats { return yoid.Stats{} }
+
+func (g *scriptedGroup) Presence(ctx context.Context) iter.Seq2[yoid.PresenceEvent, error] {
+	return func(yield func(yoid.PresenceEvent, error) bool) {
+		for _, member := range g.members {
+			if !yield(yoid.PresenceEvent{ID: member.ID}, nil) {
+				return
+			}
+		}
+		<-ctx.Done()
+		yield(yoid.PresenceEvent{}, ctx.Err())
+	}
+}
 
 func pipeOn(g *scriptedGroup) *pipe {
 	return &pipe{pipeOptions: pipeOptions{senderTimeout: 10 * time.Second}, group: g, log: slog.New(slog.DiscardHandler)}
@@ -65,7 +85,7 @@ func TestLinesSplitHoweverTheyAreRead(t *testing.T) {
 	const text = "a\r\n\n\x00\nlast"
 	for _, in := range []io.Reader{strings.NewReader(text), iotest.OneByteReader(strings.NewReader(text))} {
 		g := &scriptedGroup{}
-		if _, err := pipeOn(g).sendLines(t.Context(), in); err != nil || !slices.Equal(g.sent, []string{"a\r", "", "\x00", "last"}) {
+		if _, err := pipeOn(g).sendLines(t.Context(), in, new(input)); err != nil || !slices.Equal(g.sent, []string{"a\r", "", "\x00", "last"}) {
 			t.Errorf("sent %q, %v", g.sent, err)
 		}
 	}
@@ -118,12 +138,27 @@ func TestRawOutputIsAlwaysAPrefix(t *testing.T) {
 			ctx, cancel := context.WithTimeout(t.Context(), time.Hour)
 			defer cancel()
 			var out strings.Builder
-			err := (&rawReceiver{pipe: pipeOn(&scriptedGroup{script: test.script, members: test.members}), out: &out}).run(ctx)
+			g := &scriptedGroup{script: test.script, members: test.members}
+			err := (&rawReceiver{pipe: pipeOn(g), out: &out}).run(ctx)
+			if g.censuses > 0 {
+				t.Errorf("%s: the receiver took %d censuses", name, g.censuses)
+			}
 			if out.String() != test.out || (err == nil) != (test.err == "") || err != nil && !strings.Contains(err.Error(), test.err) {
 				t.Errorf("%s: got %q, %v", name, out.String(), err)
 			}
 		})
 	}
+}
+
+func TestWaitingForListenersTakesOneCensus(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		ctx, cancel := context.WithTimeout(t.Context(), time.Hour)
+		defer cancel()
+		g := &scriptedGroup{members: []yoid.Member{{ID: stranger}}}
+		if err := pipeOn(g).awaitOthers(ctx, 2); err == nil || g.censuses != 1 {
+			t.Errorf("%d censuses, then %v", g.censuses, err)
+		}
+	})
 }
 
 func FuzzRawFrame(f *testing.F) {

@@ -25,10 +25,11 @@ func (p *pipe) runRaw(ctx context.Context, in, out *os.File) error {
 	// A bar would garble data or typing on the same terminal.
 	watched := isTerminal(os.Stderr)
 	receiver := &rawReceiver{pipe: p, out: out, showProgress: watched && !isTerminal(out)}
-	sender := &rawSender{pipe: p, in: in, size: fileSize(in), showProgress: watched && !isTerminal(in)}
+	source := &input{from: in, typed: isTerminal(in)}
+	sender := &rawSender{pipe: p, source: source, size: fileSize(in), showProgress: watched && !isTerminal(in)}
 	receiving := startTask(ctx, p.receive, receiver.run)
 	defer receiving.cancel()
-	sending := startTask(ctx, p.send, func(ctx context.Context) error { return p.broadcast(ctx, sender.run) })
+	sending := startTask(ctx, p.send, func(ctx context.Context) error { return p.broadcast(ctx, source, sender.run) })
 	defer sending.cancel()
 
 	var err error
@@ -46,14 +47,19 @@ func (p *pipe) runRaw(ctx context.Context, in, out *os.File) error {
 		err = ctx.Err()
 	}
 
-	if err != nil && sender.begun.Load() {
+	if err != nil && sender.begun.Load() && !sender.ended.Load() {
 		sending.cancel()
 		sender.abort(ctx)
 	}
 	if !errors.Is(err, context.Canceled) {
 		return err
 	}
-	if sender.begun.Load() || receiver.begun.Load() {
+	switch {
+	case source.unsent(sending):
+		return errUnsent
+	case receiver.begun.Load() && !receiver.ended.Load():
+		return cli.DataLost(errors.New("stopped before the end of the stream, so the output is incomplete"))
+	case sender.begun.Load() && !sender.ended.Load():
 		return errors.New("interrupted before the stream was complete")
 	}
 	return nil
@@ -61,14 +67,14 @@ func (p *pipe) runRaw(ctx context.Context, in, out *os.File) error {
 
 type rawSender struct {
 	*pipe
-	in           io.Reader
+	source       *input
 	size         int64 // -1 if unknown
 	showProgress bool
-	begun        atomic.Bool
+	begun, ended atomic.Bool
 }
 
-func (s *rawSender) run(ctx context.Context) (sentAny bool, err error) {
-	in := bufio.NewReader(s.in)
+func (s *rawSender) run(ctx context.Context, data io.Reader) (sentAny bool, err error) {
+	in := bufio.NewReader(data)
 	if s.receive {
 		// A pipe that may turn out to be only a receiver announces nothing yet.
 		if _, err := in.Peek(1); errors.Is(err, io.EOF) {
@@ -77,6 +83,7 @@ func (s *rawSender) run(ctx context.Context) (sentAny bool, err error) {
 			return false, cli.Usage(err)
 		}
 	}
+	atStart := s.othersWithin(ctx, glance)
 	s.begun.Store(true)
 	if err := s.group.Send(ctx, appendRawHeader(nil, rawStart, s.size)); err != nil {
 		return false, err
@@ -92,11 +99,15 @@ func (s *rawSender) run(ctx context.Context) (sentAny bool, err error) {
 			if err := s.group.Send(ctx, buffer[:rawHeaderSize+n]); err != nil {
 				return true, err
 			}
+			s.source.sent(n)
 			offset += int64(n)
 			bar.add(n)
 		}
 		if errors.Is(err, io.EOF) {
-			return true, s.group.Send(ctx, appendRawHeader(nil, rawEnd, offset))
+			s.warnOfDeparted(ctx, atStart)
+			err := s.group.Send(ctx, appendRawHeader(nil, rawEnd, offset))
+			s.ended.Store(err == nil)
+			return true, err
 		} else if err != nil {
 			return true, cli.Usage(err)
 		}

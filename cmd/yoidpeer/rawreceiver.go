@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"slices"
 	"sync/atomic"
 	"time"
 
@@ -25,7 +24,7 @@ type rawReceiver struct {
 	out          io.Writer
 	showProgress bool
 
-	begun atomic.Bool
+	begun, ended atomic.Bool
 	// turns goes up on entering and on leaving nextFrame, so it stays at one odd
 	// number for as long as the receiver waits for the sender.
 	turns atomic.Uint64
@@ -55,6 +54,7 @@ func (r *rawReceiver) run(ctx context.Context) error {
 			go r.watchSender(ctx, cancel)
 		}
 		if err := r.apply(frame); err != nil || frame.kind == rawEnd {
+			r.ended.Store(err == nil)
 			return err
 		}
 	}
@@ -119,21 +119,35 @@ func (r *rawReceiver) incomplete(cause string) error {
 // back in time. Looks are counted, not timed, so that a receiver that was itself
 // suspended gets the whole time to find its way back.
 func (r *rawReceiver) watchSender(ctx context.Context, giveUp context.CancelCauseFunc) {
-	var absent time.Duration
+	var (
+		present *atomic.Bool // nil until the sender first falls silent: a flowing stream needs no presence
+		absent  time.Duration
+	)
 	for last := uint64(0); sleep(ctx, senderPoll) == nil; {
 		turn := r.turns.Load()
 		if turn != last || turn%2 == 0 {
 			last, absent = turn, 0
 			continue
 		}
-		members, err := r.group.Members(ctx)
-		if err != nil {
-			continue
-		}
-		if slices.ContainsFunc(members, func(member yoid.Member) bool { return member.ID == r.sender }) {
+		if present == nil {
+			present = r.followSender(ctx)
+		} else if present.Load() {
 			absent = 0
 		} else if absent += senderPoll; absent >= r.senderTimeout && r.turns.Load() == turn {
 			giveUp(errSenderGone)
 		}
 	}
+}
+
+// followSender keeps its result true while the sender is in the group.
+func (r *rawReceiver) followSender(ctx context.Context) *atomic.Bool {
+	present := new(atomic.Bool)
+	go func() {
+		for event, err := range r.group.Presence(ctx) {
+			if err == nil && event.ID == r.sender {
+				present.Store(!event.Left)
+			}
+		}
+	}()
+	return present
 }

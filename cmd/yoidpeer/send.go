@@ -34,7 +34,9 @@ once every member has it. It fails if the group is empty.`,
 			if err != nil {
 				return err
 			}
-			if err := publisher.Send(cmd.Context(), []byte(args[1])); err != nil {
+			if err := publisher.Send(cmd.Context(), []byte(args[1])); errors.Is(err, context.Canceled) {
+				return cli.DataLost(errors.New("stopped before every member had the message"))
+			} else if err != nil {
 				return fmt.Errorf("the group may not have the message: %w", err)
 			}
 			return nil

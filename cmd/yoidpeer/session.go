@@ -132,7 +132,7 @@ func (f *sessionFlags) open(cmd *cobra.Command, url string) (_ *session, err err
 			return nil, fmt.Errorf("--serve: %w", err)
 		}
 		m.WatchRendezvous(s.server)
-		s.log.Info("rendezvous listening", "address", s.server.Addr().String(), "key", s.server.Key())
+		s.log.Info("rendezvous listening", "address", s.server.Addr().String(), "key", s.server.Key(), cli.Access(config.Token))
 	}
 	if s.name == "" {
 		s.name, _ = os.Hostname() // only a label: none will do
@@ -163,13 +163,17 @@ func (f *sessionFlags) join(cmd *cobra.Command, url string) (_ *session, err err
 	if s.group, err = s.peer.Join(ctx, url, s.config); err != nil {
 		return nil, err
 	}
+	tree := "joined"
+	if s.group.Stats().Depth == 0 { // a newcomer starts as a leaf
+		tree = "founded"
+	}
 	if f.prepare != nil {
 		if err := f.prepare(s, s.address.Name, s.name); err != nil {
 			return nil, err
 		}
 	}
 	s.panel.Joined(s.peer.ID(), s.group)
-	s.log.Info("joined", "group", s.address.Name, "name", s.name, "id", s.peer.ID().Short())
+	s.log.Info("joined", "group", s.address.Name, "name", s.name, "id", s.peer.ID().Short(), "tree", tree, cli.Access(s.config.Secret))
 	return s, nil
 }
 
@@ -224,10 +228,15 @@ func serve(address locator.URL, config rendezvous.Config) (_ *rendezvous.Server,
 // leave hands this member's duties over and closes the session. Neighbours may
 // take their time to catch up, but only leaveGrace more once ctx has ended.
 func (s *session) leave(ctx context.Context) {
-	defer s.close()
-	s.monitor.Flush(ctx)
 	ctx, cancel := withGrace(ctx, leaveGrace)
 	defer cancel()
+	s.leaveBy(ctx)
+}
+
+// leaveBy is leave for a caller whose ctx includes the grace.
+func (s *session) leaveBy(ctx context.Context) {
+	defer s.close()
+	s.monitor.Flush(ctx)
 	if err := s.group.Leave(ctx); err != nil {
 		s.log.Warn("left before the neighbours had caught up", "error", err)
 	}
