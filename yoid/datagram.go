@@ -15,27 +15,35 @@ const MaxDatagramSize = wire.MaxDatagram
 // whole and at most once, but may be lost or overtaken: a link that cannot keep
 // up drops the oldest, and [Group.Stats] counts that.
 func (g *Group) SendDatagram(channel string, data []byte) error {
-	return g.sendDatagram(channel, data, nil)
-}
-
-func (g *Group) sendDatagram(channel string, data []byte, route []wire.Waypoint) error {
-	if err := checkChannel(channel); err != nil {
+	d, err := g.newDatagram(channel, data)
+	if err != nil {
 		return err
 	}
-	if len(data) > MaxDatagramSize {
-		return fmt.Errorf("%w: a datagram of %d bytes, limit %d; use Send", ErrTooLarge, len(data), MaxDatagramSize)
-	}
-	if g.muted {
-		return ErrNotSource
-	}
-	d := wire.Datagram{Channel: channel, Data: bytes.Clone(data), Route: route}
 	if !g.lock() {
 		return g.closedErr()
 	}
 	defer g.unlock()
-	d.Priority = g.priorities[channel]
-	g.engine.SendDatagram(g.now, d)
+	g.sendDatagram(d)
 	return nil
+}
+
+func (g *Group) newDatagram(channel string, data []byte) (wire.Datagram, error) {
+	if err := checkChannel(channel); err != nil {
+		return wire.Datagram{}, err
+	}
+	if len(data) > MaxDatagramSize {
+		return wire.Datagram{}, fmt.Errorf("%w: a datagram of %d bytes, limit %d; use Send", ErrTooLarge, len(data), MaxDatagramSize)
+	}
+	if g.muted {
+		return wire.Datagram{}, ErrNotSource
+	}
+	return wire.Datagram{Channel: channel, Data: bytes.Clone(data)}, nil
+}
+
+// sendDatagram runs within a step.
+func (g *Group) sendDatagram(d wire.Datagram) {
+	d.Priority = g.priorities[d.Channel]
+	g.engine.SendDatagram(g.now, d)
 }
 
 // SetPriority ranks the datagrams that this member sends on a channel, from -3

@@ -5,7 +5,6 @@ import (
 	"log/slog"
 	"slices"
 	"sync"
-	"sync/atomic"
 	"time"
 
 	pool "github.com/libp2p/go-buffer-pool"
@@ -31,7 +30,6 @@ type Group struct {
 	workers   sync.WaitGroup // added to under mu, while not closed
 	closeOnce sync.Once
 	inbox     inbox
-	treeMap   atomic.Pointer[treeMap]
 
 	// The engine has no goroutine of its own. Whoever has an event for it, the
 	// application, a link or the timer, runs a step between lock and unlock.
@@ -46,6 +44,7 @@ type Group struct {
 	links    map[wire.Link]*link
 	waiters  []*waiter
 	watchers []*watcher
+	censuses censusQueue
 	outbox   outbox
 	story    story
 	calls    calls

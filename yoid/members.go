@@ -35,13 +35,14 @@ const (
 // before their children. It costs each member one exchange with its neighbours,
 // or a few if members have just moved or left. In a tree that changes faster than
 // it can be counted, a branch may be missing; [Group.Presence] follows such a group.
+//
+// Calls that are made while one is asking wait for it, and then ask together.
 func (g *Group) Members(ctx context.Context) ([]Member, error) {
 	for pause := firstCensusPause; ; pause *= 2 {
-		answers, err := g.census(ctx)
+		members, whole, err := g.census(ctx)
 		if err != nil {
 			return nil, err
 		}
-		members, whole := arrange(answers)
 		if whole || pause > lastCensusPause {
 			return members, nil
 		}
@@ -53,23 +54,6 @@ func (g *Group) Members(ctx context.Context) ([]Member, error) {
 			return nil, g.closedErr()
 		}
 	}
-}
-
-func (g *Group) census(ctx context.Context) ([]wire.Member, error) {
-	if !g.lock() {
-		return nil, g.closedErr()
-	}
-	defer g.unlock()
-	ticket := g.engine.Census(g.now)
-	var answers []wire.Member
-	var complete bool
-	err := g.await(ctx, func() bool {
-		if !complete {
-			answers, complete = g.engine.Members(ticket)
-		}
-		return complete
-	})
-	return answers, err
 }
 
 // arrange lists the tree from the top down, and says whether it is one tree.

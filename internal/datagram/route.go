@@ -10,39 +10,59 @@ import (
 // the datagram, so forwarders keep no state for it. One that finds the next
 // member gone floods the datagram instead, and it still reaches only its targets.
 
-// Map is the tree as one member saw it in a census.
+// Map is the tree as one member has seen it.
 type Map struct {
-	self  wire.Node
-	nodes map[wire.ID]wire.Node
-	back  map[wire.Node]wire.Node // each member's next hop toward self
+	self    wire.Node
+	nodes   map[wire.ID]wire.Node
+	parents map[wire.Node]wire.Node
 }
 
 // NewMap arranges a census for routing from self.
 func NewMap(self wire.Node, members []wire.Member) *Map {
-	m := &Map{self: self, nodes: map[wire.ID]wire.Node{}, back: map[wire.Node]wire.Node{self: self}}
-	neighbors := map[wire.Node][]wire.Node{}
+	m := &Map{self: self, nodes: map[wire.ID]wire.Node{}, parents: map[wire.Node]wire.Node{}}
 	for _, member := range members {
-		node := member.Origin.Node
-		if m.nodes[member.Origin.ID] = node; member.Parent != 0 {
-			neighbors[node] = append(neighbors[node], member.Parent)
-			neighbors[member.Parent] = append(neighbors[member.Parent], node)
-		}
+		m.add(member)
 	}
-	for queue := []wire.Node{self}; len(queue) > 0; queue = queue[1:] {
-		for _, next := range neighbors[queue[0]] {
-			if m.back[next] == 0 {
-				m.back[next], queue = queue[0], append(queue, next)
+	return m
+}
+
+func (m *Map) add(member wire.Member) {
+	m.remove(member.Origin.ID)
+	m.nodes[member.Origin.ID], m.parents[member.Origin.Node] = member.Origin.Node, member.Parent
+}
+
+func (m *Map) remove(id wire.ID) {
+	delete(m.parents, m.nodes[id])
+	delete(m.nodes, id)
+}
+
+// waysBack gives the next hop toward self of each target, and of the members on
+// its way. One whose line breaks off or loops is taken for a neighbour of self.
+func (m *Map) waysBack(targets []wire.ID) map[wire.Node]wire.Node {
+	back := map[wire.Node]wire.Node{m.self: m.self}
+	for node := m.self; m.parents[node] != 0 && back[m.parents[node]] == 0; node = m.parents[node] {
+		back[m.parents[node]] = node
+	}
+	var line []wire.Node
+	for _, id := range targets {
+		node := m.nodes[id]
+		for line = line[:0]; node != 0 && back[node] == 0; node = m.parents[node] {
+			back[node], line = m.self, append(line, node)
+		}
+		if node != 0 && !slices.Contains(line, node) {
+			for _, below := range line {
+				back[below] = m.parents[below]
 			}
 		}
 	}
-	return m
+	return back
 }
 
 // Route returns the route to those of the targets that the map has, of which
 // there must be fewer than wire.MaxRoute, and lists the others.
 func (m *Map) Route(targets []wire.ID) (route []wire.Waypoint, unknown []wire.ID) {
 	tags, below := map[wire.Node]uint64{}, map[wire.Node][]wire.Node{}
-	onRoute := map[wire.Node]bool{m.self: true}
+	onRoute, back := map[wire.Node]bool{m.self: true}, m.waysBack(targets)
 	for _, id := range targets {
 		node := m.nodes[id]
 		if node == 0 {
@@ -50,13 +70,8 @@ func (m *Map) Route(targets []wire.ID) (route []wire.Waypoint, unknown []wire.ID
 		} else if node != m.self {
 			tags[node] = id.Tag()
 		}
-		for node != 0 && !onRoute[node] {
-			back := m.back[node]
-			if back == 0 { // cut off at the time of the census
-				back = m.self
-			}
-			onRoute[node], below[back] = true, append(below[back], node)
-			node = back
+		for ; node != 0 && !onRoute[node]; node = back[node] {
+			onRoute[node], below[back[node]] = true, append(below[back[node]], node)
 		}
 	}
 	var visit func(wire.Node)
@@ -69,14 +84,21 @@ func (m *Map) Route(targets []wire.ID) (route []wire.Waypoint, unknown []wire.ID
 		route[at].Span = len(route) - at
 	}
 	if visit(m.self); len(route) > wire.MaxRoute {
-		// Listing only the targets makes the first hop fail, and so a flood.
-		route = append(route[:1], slices.DeleteFunc(route[1:], func(w wire.Waypoint) bool { return w.Target == 0 })...)
-		for i := range route {
-			route[i].Span = 1
-		}
-		route[0].Span = len(route)
+		route = m.flood(targets)
 	}
 	return route, unknown
+}
+
+// flood makes a route whose first hop fails, since it names no node.
+func (m *Map) flood(targets []wire.ID) []wire.Waypoint {
+	route := []wire.Waypoint{{Node: m.self}}
+	for _, id := range targets {
+		if m.nodes[id] != m.self {
+			route = append(route, wire.Waypoint{Span: 1, Target: id.Tag()})
+		}
+	}
+	route[0].Span = len(route)
+	return route
 }
 
 func (r *Router) followRoute(from *link, d *wire.Datagram) {

@@ -5,7 +5,7 @@
 // number of entries (merge.go), and has a queue of its own that drops the oldest
 // of the lowest priority (queue.go, throttle.go). Sequence numbers drop the copies
 // that a change of parent makes (seen.go). A datagram for a few members carries
-// its route instead (route.go).
+// its route instead (route.go), which comes from censuses (directory.go).
 //
 // The package is pure. It knows links, but not how they form a tree.
 package datagram
@@ -74,6 +74,7 @@ type Router struct {
 	subscribed map[string]bool
 	links      []*link
 	seen       seen
+	directory  *Directory
 	incoming   wire.Datagram
 	trimAt     clock.Time
 }
@@ -103,8 +104,11 @@ func New(cfg Config, host Host, clk *clock.Clock) *Router {
 	if cfg.LeakBudget == 0 {
 		cfg.LeakBudget = DefaultLeakBudget
 	}
-	return &Router{cfg: cfg, host: host, clock: clk, subscribed: map[string]bool{}}
+	return &Router{cfg: cfg, host: host, clock: clk, subscribed: map[string]bool{}, directory: NewDirectory(cfg.Self, clk)}
 }
+
+// Directory says where the targets of a route are.
+func (r *Router) Directory() *Directory { return r.directory }
 
 // Counts returns the totals so far.
 func (r *Router) Counts() Counts { return r.counts }
@@ -230,6 +234,7 @@ func (r *Router) deliver(d *wire.Datagram) bool {
 		return false
 	}
 	r.counts.Delivered++
+	r.directory.Heard(d.Origin)
 	r.host.Deliver(d)
 	return true
 }

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/yoidnet/overlay/internal/clock"
+	"github.com/yoidnet/overlay/internal/datagram"
 	"github.com/yoidnet/overlay/internal/wire"
 )
 
@@ -12,7 +13,8 @@ import (
 // back the way that it went. Nobody keeps a list of members otherwise.
 //
 // It can pass a mover's new parent too early, and the old one too late. So the
-// old one names the mover, and a census that lacks it is taken again.
+// old one names the mover, and a census that lacks it is taken again. So
+// is one that has lost a branch, whose orphans may have come back elsewhere.
 
 const (
 	// censusLifetime bounds the wait for a branch, and the memory of an ID.
@@ -20,6 +22,12 @@ const (
 	maxCensuses    = 1024    // open at once; a member past that answers only for itself
 	maxAnswered    = 64      // remembered, to stop a census that comes by a second link
 	maxCounted     = 1 << 17 // members in one census; a neighbour could name more without end
+
+	// A census for the directory is prompt: names wait for the other branches for
+	// linger and a round trip, and no longer, so that a silent member holds back
+	// none but those behind it. The upper half of its ID says so.
+	promptMark = 0x70726f6d
+	linger     = 5 * time.Millisecond
 
 	maxRetakes = 5
 	// moverMemory is the time that a census may take from one parent to the other.
@@ -33,12 +41,18 @@ type census struct {
 	members []wire.Member
 	moved   []wire.Node
 	endAt   clock.Time
+	passAt  clock.Time // when members goes to the source, complete or not
 
 	// Of this member's own:
 	ticket  uint64
+	serial  datagram.Serial // in place of a ticket, if it is for the directory
 	retakes int
 	sought  []wire.Node // missed by an earlier take; one that is missing again has left
 }
+
+func (c *census) prompt() bool { return c.id>>32 == promptMark }
+
+func promptID(random uint32) uint64 { return promptMark<<32 | uint64(random) }
 
 type mover struct {
 	node  wire.Node
@@ -55,7 +69,7 @@ func (e *Engine) Census(now clock.Time) uint64 {
 
 // Members returns a census's result, once.
 func (e *Engine) Members(ticket uint64) ([]wire.Member, bool) {
-	at := slices.IndexFunc(e.censuses, func(c *census) bool { return c.source == 0 && c.ticket == ticket })
+	at := slices.IndexFunc(e.censuses, func(c *census) bool { return c.source == 0 && c.serial == 0 && c.ticket == ticket })
 	if at < 0 || len(e.censuses[at].waiting) > 0 {
 		return nil, false
 	}
@@ -89,7 +103,8 @@ func (e *Engine) startCensus(c *census) {
 	} else if path := e.tree.Rootpath(); len(path) > 1 {
 		self.Parent = path[len(path)-2].Contact.Node // an orphan is no root
 	}
-	c.members, c.endAt = []wire.Member{self}, e.clock.After(censusLifetime)
+	c.endAt = e.clock.After(censusLifetime)
+	e.addToCensus(c, self)
 	e.pruneMovers()
 	for _, m := range e.movers {
 		c.expect(m.node)
@@ -123,7 +138,7 @@ func (e *Engine) receiveCensusReply(k *link, f *wire.CensusReply) {
 	if c == nil || !slices.Contains(c.waiting, k.id) {
 		return
 	}
-	c.members = append(c.members, f.Members[:min(len(f.Members), maxCounted-len(c.members))]...)
+	e.addToCensus(c, f.Members...)
 	c.expect(f.Moved...)
 	if !f.More {
 		c.waiting = slices.DeleteFunc(c.waiting, func(id wire.Link) bool { return id == k.id })
@@ -131,16 +146,32 @@ func (e *Engine) receiveCensusReply(k *link, f *wire.CensusReply) {
 	e.reportCensus(c)
 }
 
+func (e *Engine) addToCensus(c *census, members ...wire.Member) {
+	members = members[:min(len(members), maxCounted-len(c.members))]
+	if c.members = append(c.members, members...); c.serial != 0 {
+		e.router.Directory().Found(c.serial, members)
+	}
+}
+
+// concludeCensus ends one of this member's own, or takes it again.
+func (e *Engine) concludeCensus(c *census) {
+	if missed := c.missedMovers(); len(missed) > 0 && c.retakes < maxRetakes {
+		again := &census{id: e.rand.Uint64(), ticket: c.ticket, serial: c.serial, retakes: c.retakes + 1, sought: append(missed, c.sought...)}
+		if c.members, c.ticket = nil, 0; c.prompt() {
+			again.id = promptID(e.rand.Uint32())
+		}
+		e.startCensus(again)
+	} else if c.serial != 0 {
+		c.members = nil
+		e.router.Directory().End(c.serial)
+	}
+}
+
 // reportCensus passes names on in full frames, and the rest at the end.
 func (e *Engine) reportCensus(c *census) {
 	if c.source == 0 {
-		if len(c.waiting) > 0 || c.retakes >= maxRetakes {
-			return
-		}
-		if missed := c.missedMovers(); len(missed) > 0 {
-			again := &census{id: e.rand.Uint64(), ticket: c.ticket, retakes: c.retakes + 1, sought: append(missed, c.sought...)}
-			c.members, c.ticket = nil, 0
-			e.startCensus(again)
+		if len(c.waiting) == 0 {
+			e.concludeCensus(c)
 		}
 		return
 	}
@@ -158,6 +189,8 @@ func (e *Engine) reportCensus(c *census) {
 		}
 		e.host.Send(c.source, &wire.CensusReply{ID: c.id, Members: c.members})
 		c.members = nil
+	} else if c.prompt() && len(c.members) > 0 && c.passAt == 0 {
+		c.passAt = e.clock.After(linger + e.host.Stats(c.source).RTT)
 	}
 }
 
@@ -168,11 +201,22 @@ func (c *census) expect(moved ...wire.Node) {
 // missedMovers lists the missing members that have ended a link since the takes
 // before, once for each link. Zero stands for an unknown branch.
 func (c *census) missedMovers() (missed []wire.Node) {
-	sought := slices.Clone(c.sought)
+	if len(c.moved) == 0 {
+		return nil
+	}
+	sought, answered := slices.Clone(c.sought), make(map[wire.Node]bool, len(c.moved))
+	for _, n := range c.moved {
+		answered[n] = false
+	}
+	for _, m := range c.members {
+		if _, moved := answered[m.Origin.Node]; moved {
+			answered[m.Origin.Node] = true
+		}
+	}
 	for _, n := range c.moved {
 		if at := slices.Index(sought, n); at >= 0 && n != 0 {
 			sought = slices.Delete(sought, at, at+1)
-		} else if !slices.ContainsFunc(c.members, func(m wire.Member) bool { return m.Origin.Node == n }) {
+		} else if !answered[n] {
 			missed = append(missed, n)
 		}
 	}
@@ -200,7 +244,9 @@ func (e *Engine) dropFromCensuses(k *link, graceful bool) {
 	}
 	for _, c := range slices.Clone(e.censuses) { // a retake changes the list
 		if at := slices.Index(c.waiting, k.id); at >= 0 {
-			if k.mover != 0 || graceful && k.towardRoot {
+			if c.prompt() {
+				c.expect(0) // a mover may have been named without its branch
+			} else if k.mover != 0 || !graceful || k.towardRoot {
 				c.expect(k.mover)
 			}
 			c.waiting = slices.Delete(c.waiting, at, at+1)
@@ -211,6 +257,10 @@ func (e *Engine) dropFromCensuses(k *link, graceful bool) {
 
 func (e *Engine) tickCensuses() {
 	e.censuses = slices.DeleteFunc(e.censuses, func(c *census) bool {
+		if e.clock.Due(&c.passAt) && len(c.members) > 0 && e.find(c.source) != nil {
+			e.host.Send(c.source, &wire.CensusReply{ID: c.id, Members: c.members, More: true})
+			c.members = nil
+		}
 		if !e.clock.Due(&c.endAt) {
 			return false
 		}
@@ -221,4 +271,5 @@ func (e *Engine) tickCensuses() {
 		e.reportCensus(c)
 		return false
 	})
+	e.serveDirectory()
 }

@@ -14,6 +14,22 @@ func (e *Engine) SendDatagram(now clock.Time, d wire.Datagram) {
 	}
 }
 
+// Locate starts to look for the targets of a datagram. The inquiry is part of
+// the engine, and is looked at between steps.
+func (e *Engine) Locate(now clock.Time, targets []wire.ID) *datagram.Inquiry {
+	e.enter(now)
+	inquiry := e.router.Directory().Inquire(targets)
+	e.serveDirectory()
+	return inquiry
+}
+
+// serveDirectory takes the census that the directory wants, if any.
+func (e *Engine) serveDirectory() {
+	if serial := e.router.Directory().Begin(); serial != 0 {
+		e.startCensus(&census{id: promptID(e.rand.Uint32()), serial: serial})
+	}
+}
+
 // Subscribe starts or stops the delivery of a channel. It is false past the
 // limit on channels.
 func (e *Engine) Subscribe(now clock.Time, channel string, on bool) bool {

@@ -66,6 +66,13 @@ type presenceHost struct {
 	e *Engine
 }
 
+func (h presenceHost) PresenceChanged(id wire.ID) {
+	if m, present := h.e.presence.Lookup(id); present {
+		h.e.router.Directory().Heard(m.Origin)
+	}
+	h.Host.PresenceChanged(id)
+}
+
 func (h presenceHost) Grace() time.Duration {
 	longest := suspectAfter + h.e.timeout(0)
 	for _, k := range h.e.links {

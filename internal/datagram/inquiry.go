@@ -1,0 +1,38 @@
+package datagram
+
+import (
+	"slices"
+
+	"github.com/yoidnet/overlay/internal/wire"
+)
+
+// Inquiry is one call's search for its targets.
+type Inquiry struct {
+	directory *Directory
+	targets   []wire.ID
+	pending   []wire.ID // neither found nor known to be absent when last looked at
+	decider   Serial    // the first census that began after the call
+}
+
+// Answered reports whether each target has been found, or is absent.
+func (q *Inquiry) Answered() bool {
+	d := q.directory
+	for len(q.pending) > 0 && (d.ended >= q.decider || d.present(q.pending[0])) {
+		q.pending = q.pending[1:]
+	}
+	return len(q.pending) == 0
+}
+
+// Route leads to the targets. While some are still sought, it is a flood.
+func (q *Inquiry) Route() []wire.Waypoint {
+	if !q.Answered() {
+		return q.directory.tree.flood(q.targets)
+	}
+	route, _ := q.directory.tree.Route(q.targets)
+	return route
+}
+
+// Absent lists the targets of an answered inquiry that are not in the group.
+func (q *Inquiry) Absent() []wire.ID {
+	return slices.DeleteFunc(slices.Clone(q.targets), func(id wire.ID) bool { return q.directory.tree.nodes[id] != 0 })
+}
