@@ -57,11 +57,18 @@ type Marks struct {
 	Forgot time.Duration `cbor:"4,keyasint,omitempty"`
 	// Stale lists that mark and those of about its age, if they are still known.
 	Stale []Mark `cbor:"5,keyasint,omitempty"`
+	// RetainBytes and RetainFor are the member's own retention, and so how far
+	// back it expects to be served. The first release leaves them out.
+	RetainBytes uint64        `cbor:"6,keyasint,omitempty"`
+	RetainFor   time.Duration `cbor:"7,keyasint,omitempty"`
+	// History says that the member is new, but asks for all that is retained.
+	History bool `cbor:"8,keyasint,omitempty"`
 }
 
-// Short answers Marks that reach back to before the member joined.
+// Short says that the member cannot supply what the other end lacks, though others
+// may. Nothing follows until the other end sends its Marks again.
 type Short struct {
-	// Floors are the last batches that the asker lacks and the member never had.
+	// Floors are the last batches that the asker lacks and the member does not hold.
 	Floors []Mark    `cbor:"1,keyasint,omitempty"`
 	Try    []Contact `cbor:"2,keyasint,omitempty"`
 	// Has lists the senders whose next batch the member could supply.
@@ -71,6 +78,8 @@ type Short struct {
 // Sync asks for an Ack once everybody beyond the link has all that precedes it.
 type Sync struct {
 	Pos uint64 `cbor:"1,keyasint"`
+	// Patience is the least stall timeout of the senders that wait for the Ack.
+	Patience time.Duration `cbor:"2,keyasint,omitempty"`
 }
 
 // Ack names the last Sync whose messages everybody beyond the link has stored,
@@ -80,6 +89,13 @@ type Ack struct {
 	Read   uint64 `cbor:"2,keyasint"`
 	// Passive says that nobody beyond the link wants senders to wait for it.
 	Passive bool `cbor:"3,keyasint,omitempty"`
+	// Room is the least retention, in bytes, of those that senders do wait for.
+	Room uint64 `cbor:"4,keyasint,omitempty"`
+}
+
+// Lag tells the whole tree that some member has yet to get messages of this age.
+type Lag struct {
+	Age time.Duration `cbor:"1,keyasint"`
 }
 
 // AppendMessage adds one message to a batch's payload.
@@ -128,10 +144,12 @@ func (f *Batch) check() error {
 	return nil
 }
 
+func (f *Sync) check() error  { return checkAge(f.Patience) }
+func (f *Lag) check() error   { return checkAge(f.Age) }
 func (f *Gap) check() error   { return checkAge(f.Mark.Age) }
 func (f *Short) check() error { return errors.Join(checkMarks(f.Floors), checkContacts(f.Try)) }
 func (f *Marks) check() error {
-	return errors.Join(checkMarks(f.Marks), checkMarks(f.Stale), checkAge(f.Forgot))
+	return errors.Join(checkMarks(f.Marks), checkMarks(f.Stale), checkAge(f.Forgot), checkAge(f.RetainFor))
 }
 
 func checkMarks(marks []Mark) error {

@@ -10,6 +10,7 @@ const (
 	kindShort kind = 4
 	kindSync  kind = 5
 	kindAck   kind = 6
+	kindLag   kind = 7
 
 	kindPing        kind = 16
 	kindAttach      kind = 17
@@ -56,6 +57,7 @@ func (*Marks) kind() kind       { return kindMarks }
 func (*Short) kind() kind       { return kindShort }
 func (*Sync) kind() kind        { return kindSync }
 func (*Ack) kind() kind         { return kindAck }
+func (*Lag) kind() kind         { return kindLag }
 func (*Ping) kind() kind        { return kindPing }
 func (*Attach) kind() kind      { return kindAttach }
 func (*Accept) kind() kind      { return kindAccept }
@@ -96,6 +98,7 @@ var blank = map[kind]func() Frame{
 	kindShort:       func() Frame { return new(Short) },
 	kindSync:        func() Frame { return new(Sync) },
 	kindAck:         func() Frame { return new(Ack) },
+	kindLag:         func() Frame { return new(Lag) },
 	kindPing:        func() Frame { return new(Ping) },
 	kindAttach:      func() Frame { return new(Attach) },
 	kindAccept:      func() Frame { return new(Accept) },

@@ -1,6 +1,10 @@
 package wire
 
-import "net/netip"
+import (
+	"errors"
+	"net/netip"
+	"time"
+)
 
 // Op is what a member tells the rendezvous.
 type Op uint8
@@ -39,6 +43,8 @@ type Roster struct {
 	Members []Contact `cbor:"3,keyasint,omitempty"`
 	// Seen is the address that the request came from.
 	Seen *netip.AddrPort `cbor:"4,keyasint,omitempty"`
+	// Young is how much longer the server may not have heard from a running group.
+	Young time.Duration `cbor:"5,keyasint,omitempty"`
 }
 
 func (f *Register) check() error { return checkContacts(f.Sample, f.Self) }
@@ -47,8 +53,5 @@ func (f *Roster) check() error {
 	if f.Seen != nil && !f.Seen.IsValid() {
 		return malformed("unusable address")
 	}
-	if err := checkContacts(f.Roots); err != nil {
-		return err
-	}
-	return checkContacts(f.Members)
+	return errors.Join(checkContacts(f.Roots), checkContacts(f.Members), checkAge(f.Young))
 }
