@@ -28,8 +28,17 @@ var (
 	// ErrCutOff says that Flush or Leave could reach no member and no rendezvous.
 	ErrCutOff = errors.New("this member has been cut off")
 	// ErrClosed says that the peer, group or subscription has been closed or left.
+	// If a failed socket closed it, the error matches and names that cause too.
 	ErrClosed = errors.New("use of a closed peer, group or subscription")
 )
+
+// closedBy returns an error that matches ErrClosed, and cause if there is one.
+func closedBy(cause error) error {
+	if cause == nil || errors.Is(cause, ErrClosed) {
+		return ErrClosed
+	}
+	return fmt.Errorf("%w: %w", ErrClosed, cause)
+}
 
 // GapError stands in for messages that this member will never get. It is not
 // final: the next Receive goes on behind the gap.

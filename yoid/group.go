@@ -25,11 +25,10 @@ type Group struct {
 	outside bool // the group of a Publisher
 	muted   bool // another peer is the Source
 
-	ctx       context.Context // ends when the group closes
-	cancel    context.CancelCauseFunc
-	workers   sync.WaitGroup // added to under mu, while not closed
-	closeOnce sync.Once
-	inbox     inbox
+	ctx     context.Context // ends when the group closes, or the socket fails
+	cancel  context.CancelCauseFunc
+	workers sync.WaitGroup // added to under mu, while not closed
+	inbox   inbox
 
 	// The engine has no goroutine of its own. Whoever has an event for it, the
 	// application, a link or the timer, runs a step between lock and unlock.
@@ -64,21 +63,21 @@ type Group struct {
 
 func newGroup(p *Peer, address locator.URL, cfg GroupConfig) *Group {
 	g := &Group{
-		peer: p, address: address, cfg: cfg, log: p.cfg.Logger.With("group", address.Name),
+		peer: p, address: address, cfg: cfg, log: p.log.With("group", address.Name),
 		uptime: uptime{started: time.Now()}, timerAt: clock.Never, links: map[wire.Link]*link{},
 		subscriptions: map[string][]*Subscription{}, priorities: map[string]int8{},
 		counters: Stats{Switches: map[string]uint64{}},
 	}
 	g.muted = cfg.Source != ID{} && cfg.Source != p.ID()
 	g.inbox.readable = make(chan struct{}, 1)
-	g.ctx, g.cancel = context.WithCancelCause(context.Background())
+	g.ctx, g.cancel = context.WithCancelCause(p.endpoint.Working())
 	return g
 }
 
 // lock begins a step, unless the group is closed.
 func (g *Group) lock() bool {
 	g.mu.Lock()
-	if g.closed {
+	if g.over() {
 		g.mu.Unlock()
 		return false
 	}
@@ -86,9 +85,23 @@ func (g *Group) lock() bool {
 	return true
 }
 
-// closedErr is what a call returns once lock has failed or g.ctx has ended. It
-// matches ErrClosed.
-func (g *Group) closedErr() error { return context.Cause(g.ctx) }
+// over reports, under the lock, whether the group is closed. It is so from the
+// moment that the socket fails: the engine would take the end of its links for
+// the end of its neighbours, and report success to a Flush.
+func (g *Group) over() bool {
+	if g.ctx.Err() != nil {
+		g.shut()
+	}
+	return g.closed
+}
+
+// closedErr is what a call returns once lock has failed or g.ctx has ended.
+func (g *Group) closedErr() error { return closedBy(context.Cause(g.ctx)) }
+
+// Err returns nil unless the peer's socket has failed for good. That closes all
+// of the peer's groups, whose calls then return this error. It names the cause,
+// and matches [ErrClosed]. Err never waits, so it suits a health check.
+func (g *Group) Err() error { return g.peer.failure() }
 
 // unlock ends a step: it wakes those whose wait is over, and sets the timer.
 func (g *Group) unlock() {
@@ -151,7 +164,7 @@ func (g *Group) await(ctx context.Context, ready func() bool) error {
 		case <-g.ctx.Done():
 		}
 		g.mu.Lock()
-		if g.closed {
+		if g.over() {
 			return g.closedErr()
 		}
 		g.now = g.uptime.read()
@@ -168,27 +181,35 @@ func signal(c chan<- struct{}) {
 	}
 }
 
-// close ends the membership at once, and waits for its goroutines.
-func (g *Group) close() {
-	g.closeOnce.Do(func() {
-		g.mu.Lock()
-		for _, k := range g.links {
-			k.close(transport.Abrupt)
-		}
-		if g.timer != nil {
-			g.timer.Stop()
-		}
-		pool.Put(g.outbox.staged)
-		port := g.port
-		g.closed, g.engine, g.waiters, g.outbox = true, nil, nil, outbox{}
-		g.cancel(ErrClosed)
-		g.mu.Unlock()
+// shut is the part of close that needs the lock.
+func (g *Group) shut() {
+	if g.closed {
+		return
+	}
+	for _, k := range g.links {
+		k.close(transport.Abrupt)
+	}
+	if g.timer != nil {
+		g.timer.Stop()
+	}
+	pool.Put(g.outbox.staged)
+	g.closed, g.engine, g.waiters, g.outbox = true, nil, nil, outbox{}
+	g.cancel(ErrClosed)
+}
 
-		g.inbox.close()
+// close ends the membership at once, and waits for its goroutines. Calls may overlap.
+func (g *Group) close() {
+	g.mu.Lock()
+	g.shut()
+	port := g.port
+	g.mu.Unlock()
+
+	g.inbox.close()
+	g.peer.endpoint.AwaitClosing(func() {
 		if port != nil {
 			port.Close()
 		}
 		g.workers.Wait()
-		g.peer.remove(g)
 	})
+	g.peer.remove(g)
 }

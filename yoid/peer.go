@@ -1,10 +1,13 @@
 package yoid
 
 import (
+	"cmp"
 	"context"
 	"crypto/ed25519"
 	"fmt"
 	"log/slog"
+	"maps"
+	"slices"
 	"sync"
 
 	"github.com/yoidnet/overlay/internal/locator"
@@ -14,14 +17,16 @@ import (
 // Peer is an identity and a UDP socket. It can be in many groups.
 type Peer struct {
 	cfg        Config
-	keyGiven   bool // so another peer may have a copy
+	keyGiven   bool         // so another peer may have a copy
+	log        *slog.Logger // safe under any lock, unlike cfg.Logger
 	endpoint   *transport.Endpoint
 	rendezvous *locator.Client
 	advertised []locator.Advertisement
 	telemetry  telemetry
 
 	mu     sync.Mutex
-	groups map[*Group]struct{} // nil once closed
+	groups map[*Group]struct{}
+	closed bool
 }
 
 // NewPeer opens a peer's socket. It contacts nobody until Join.
@@ -33,9 +38,6 @@ func NewPeer(cfg Config) (*Peer, error) {
 	if err != nil {
 		return nil, err
 	}
-	if cfg.Logger == nil {
-		cfg.Logger = slog.New(slog.DiscardHandler)
-	}
 	keyGiven := cfg.Key != nil
 	if !keyGiven {
 		_, cfg.Key, _ = ed25519.GenerateKey(nil) // never fails
@@ -44,7 +46,8 @@ func NewPeer(cfg Config) (*Peer, error) {
 	if err != nil {
 		return nil, err
 	}
-	p := &Peer{cfg: cfg, keyGiven: keyGiven, endpoint: endpoint, rendezvous: locator.NewClient(endpoint), advertised: advertised, groups: map[*Group]struct{}{}}
+	p := &Peer{cfg: cfg, keyGiven: keyGiven, log: endpoint.Logger(), endpoint: endpoint, rendezvous: locator.NewClient(endpoint), advertised: advertised, groups: map[*Group]struct{}{}}
+	context.AfterFunc(endpoint.Working(), p.closeGroups)
 	if err := p.startTelemetry(); err != nil {
 		p.Close()
 		return nil, err
@@ -83,25 +86,36 @@ func (p *Peer) join(ctx context.Context, address locator.URL, cfg GroupConfig, o
 	if err := ctx.Err(); err != nil {
 		return nil, err
 	}
+	if err := p.failure(); err != nil {
+		return nil, err
+	}
 	address.Token = cfg.Token
 	g := newGroup(p, address, cfg)
 	if g.outside = outside; !p.add(g) {
-		return nil, ErrClosed
+		return nil, closedBy(p.endpoint.Err())
 	}
 	if err := g.tracedJoin(ctx); err != nil {
 		g.close()
-		return nil, err
+		return nil, cmp.Or(p.failure(), err)
 	}
 	return g, nil
+}
+
+// failure is nil unless the socket has failed for good.
+func (p *Peer) failure() error {
+	if err := p.endpoint.Err(); err != nil {
+		return closedBy(err)
+	}
+	return nil
 }
 
 func (p *Peer) add(g *Group) bool {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	if p.groups != nil {
+	if !p.closed {
 		p.groups[g] = struct{}{}
 	}
-	return p.groups != nil
+	return !p.closed
 }
 
 func (p *Peer) remove(g *Group) {
@@ -113,17 +127,24 @@ func (p *Peer) remove(g *Group) {
 // Close drops out of all groups at once and leaves no goroutine. The others
 // repair their trees as after a crash, so messages that have not left this peer
 // are lost with it: call [Group.Leave] or [Group.Flush] first.
+//
+// It waits up to 2 s each for a log handler and a provider that lag. A call of
+// theirs that outlasts this keeps its goroutine until it returns.
 func (p *Peer) Close() error {
+	p.closeGroups()
+	p.telemetry.stop()
+	p.endpoint.AwaitClosing(p.rendezvous.Close)
+	return p.endpoint.Close()
+}
+
+func (p *Peer) closeGroups() {
 	p.mu.Lock()
-	groups := p.groups
-	p.groups = nil
+	p.closed = true
+	groups := slices.Collect(maps.Keys(p.groups))
 	p.mu.Unlock()
 	var closing sync.WaitGroup
-	for g := range groups {
+	for _, g := range groups {
 		closing.Go(g.close)
 	}
 	closing.Wait()
-	p.telemetry.stop()
-	p.rendezvous.Close()
-	return p.endpoint.Close()
 }

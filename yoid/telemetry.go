@@ -13,6 +13,7 @@ import (
 	"go.opentelemetry.io/otel/trace"
 	tracenoop "go.opentelemetry.io/otel/trace/noop"
 
+	"github.com/yoidnet/overlay/internal/handoff"
 	"github.com/yoidnet/overlay/internal/meter"
 )
 
@@ -23,6 +24,7 @@ const instrumentationScope = "github.com/yoidnet/overlay/yoid"
 type telemetry struct {
 	tracer                 trace.Tracer
 	joinTimes, repairTimes metric.Float64Histogram
+	repairs                *handoff.Queue[repair]
 	observing              metric.Registration
 }
 
@@ -39,6 +41,9 @@ func (p *Peer) startTelemetry() error {
 	}
 	t, m := &p.telemetry, meters.Meter(instrumentationScope)
 	t.tracer = tracers.Tracer(instrumentationScope)
+	t.repairs = handoff.NewQueue(maxUntracedRepairs, t.traceRepair, func(lost handoff.Loss) {
+		p.log.Warn("repairs went unrecorded: the TracerProvider or MeterProvider is too slow", "count", lost.Count)
+	})
 	var errs [3]error
 	t.joinTimes, errs[0] = m.Float64Histogram("yoid.join.duration", metric.WithUnit("s"), durationBuckets,
 		metric.WithDescription("Time that a successful Join took."))
@@ -52,8 +57,10 @@ func (p *Peer) startTelemetry() error {
 }
 
 func (t *telemetry) stop() {
+	t.repairs.Close()
 	if t.observing != nil {
-		_ = t.observing.Unregister() // a closed peer has no samples anyway
+		// It waits for a collection in progress, which may be what closes the peer.
+		handoff.Call(func() { _ = t.observing.Unregister() }) // a closed peer has no samples anyway
 	}
 }
 

@@ -17,6 +17,8 @@ import (
 const (
 	// maxSteps bounds a span's events. An ordinary join or repair has three.
 	maxSteps = 32
+	// maxUntracedRepairs bounds what waits for a slow provider.
+	maxUntracedRepairs = 64
 	// longestSuspicion is how long after it fell under suspicion a link may be
 	// given up. An older suspicion was a false alarm.
 	longestSuspicion = 5 * time.Second
@@ -61,8 +63,7 @@ func (g *Group) follow(e event.Event) {
 		s.add(string(e.Kind), e.Cause)
 	case placed && len(s.steps) > 0 && (e.Cause == event.Repair || e.Cause == event.Succession):
 		s.add(string(e.Kind), e.Cause)
-		steps := s.take()
-		g.workers.Go(func() { g.traceRepair(steps) })
+		g.peer.telemetry.repairs.Push(repair{g.labels(), s.take()})
 	case placed:
 		s.steps = nil
 	case ofParent && (e.Kind == event.Suspected || e.Kind == event.LinkLost || e.Kind == event.LoopBroken):
@@ -93,12 +94,18 @@ func (g *Group) tracedJoin(ctx context.Context) error {
 	return nil
 }
 
-func (g *Group) traceRepair(steps []step) {
-	t, first, last := &g.peer.telemetry, steps[0], steps[len(steps)-1]
-	ctx, span := t.tracer.Start(g.ctx, "yoid.repair", trace.WithAttributes(g.labels()...), trace.WithTimestamp(first.at))
-	addSteps(span, steps)
+// repair is a finished story on its way to the providers.
+type repair struct {
+	labels []attribute.KeyValue
+	steps  []step
+}
+
+func (t *telemetry) traceRepair(r repair) {
+	first, last := r.steps[0], r.steps[len(r.steps)-1]
+	ctx, span := t.tracer.Start(context.Background(), "yoid.repair", trace.WithAttributes(r.labels...), trace.WithTimestamp(first.at))
+	addSteps(span, r.steps)
 	span.End(trace.WithTimestamp(last.at))
-	t.repairTimes.Record(ctx, last.at.Sub(first.at).Seconds(), metric.WithAttributes(g.labels()...))
+	t.repairTimes.Record(ctx, last.at.Sub(first.at).Seconds(), metric.WithAttributes(r.labels...))
 }
 
 func addSteps(span trace.Span, steps []step) {

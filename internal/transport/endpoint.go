@@ -16,10 +16,11 @@ import (
 	"net"
 	"net/netip"
 	"sync"
-	"sync/atomic"
 	"time"
 
 	"github.com/quic-go/quic-go"
+
+	"github.com/yoidnet/overlay/internal/handoff"
 )
 
 // Config describes an endpoint. The zero value works.
@@ -32,7 +33,7 @@ type Config struct {
 	Key ed25519.PrivateKey
 	// DSCP marks all packets, if it is not zero.
 	DSCP int
-	// Logger is told why connections are refused. Nil is silent.
+	// Logger is told why connections are refused, and of the socket's errors. Nil is silent.
 	Logger *slog.Logger
 }
 
@@ -47,13 +48,13 @@ var errClosed = fmt.Errorf("transport: %w", net.ErrClosed)
 
 // Endpoint is a peer's socket and identity. It is safe for concurrent use.
 type Endpoint struct {
-	log     *slog.Logger
-	public  [32]byte
-	cert    tls.Certificate
-	socket  *socket
-	quic    *quic.Transport
-	packets chan packet
-	failure atomic.Pointer[error]
+	log      *slog.Logger
+	public   [32]byte
+	cert     tls.Certificate
+	socket   *socket
+	quic     *quic.Transport
+	packets  chan packet
+	closeLog func()
 
 	ctx       context.Context // ends when Close begins
 	cancel    context.CancelFunc
@@ -86,7 +87,6 @@ func listen(cfg Config, proto protocol, serve func(*Endpoint, *quic.Conn)) (*End
 		return nil, err
 	}
 	e := &Endpoint{
-		log:     cfg.Logger,
 		public:  [32]byte(key[ed25519.SeedSize:]),
 		cert:    cert,
 		packets: make(chan packet, maxQueuedPackets),
@@ -94,10 +94,8 @@ func listen(cfg Config, proto protocol, serve func(*Endpoint, *quic.Conn)) (*End
 		conns:   make(map[*quic.Conn]struct{}),
 		gauges:  make(map[gaugeTag]chan<- byte),
 	}
-	if e.log == nil {
-		e.log = slog.New(slog.DiscardHandler)
-	}
-	if e.socket, err = openSocket(cfg, e.divert); err != nil {
+	e.log, e.closeLog = handoff.Logger(cfg.Logger)
+	if e.socket, err = openSocket(cfg, e.log, e.divert); err != nil {
 		return nil, err
 	}
 	// A peer that restarts with its key and address can reset its old connections.
@@ -121,8 +119,8 @@ func listen(cfg Config, proto protocol, serve func(*Endpoint, *quic.Conn)) (*End
 		for {
 			conn, err := listener.Accept(e.ctx)
 			if err != nil {
-				if e.ctx.Err() == nil {
-					e.failure.Store(&err)
+				if e.ctx.Err() == nil { // quic-go has given up, perhaps for a reason of its own
+					_ = e.socket.health.fail(err)
 				}
 				return
 			}
@@ -140,30 +138,41 @@ func (e *Endpoint) PublicKey() [32]byte { return e.public }
 // LocalAddr returns the address that the socket is bound to.
 func (e *Endpoint) LocalAddr() netip.AddrPort { return e.socket.local }
 
+// Logger returns Config.Logger behind a queue, so that it may be used under any
+// lock. It is silent after Close.
+func (e *Endpoint) Logger() *slog.Logger { return e.log }
+
+// Working returns a context that ends when the socket has failed for good, with
+// Err as its cause. It does so before any connection ends for that reason.
+func (e *Endpoint) Working() context.Context { return e.socket.health.working }
+
 // Err returns why the socket has failed for good, or nil.
-func (e *Endpoint) Err() error {
-	if err := e.failure.Load(); err != nil {
-		return *err
-	}
-	return nil
-}
+func (e *Endpoint) Err() error { return context.Cause(e.Working()) }
+
+// AwaitClosing runs wait, which waits for connections to close. They cannot while
+// a write to the socket blocks, so after a second writes fail until wait returns.
+func (e *Endpoint) AwaitClosing(wait func()) { e.socket.breaker.during(wait) }
 
 // Close ends every connection as Abrupt and waits for handlers to return.
 func (e *Endpoint) Close() error {
-	e.closeOnce.Do(func() {
-		e.mu.Lock()
-		e.cancel()
-		conns := e.conns
-		e.conns = nil
-		e.mu.Unlock()
-		for conn := range conns {
-			e.workers.Go(func() { closeConn(conn, Abrupt) })
-		}
-		e.workers.Wait()
-		_ = e.quic.Close() // fails only on a socket that quic-go opened itself
-		e.closeErr = e.socket.release()
-	})
+	e.closeOnce.Do(func() { e.AwaitClosing(e.close) })
+	e.closeLog()
 	return e.closeErr
+}
+
+func (e *Endpoint) close() {
+	e.mu.Lock()
+	e.cancel()
+	conns := e.conns
+	e.conns = nil
+	e.mu.Unlock()
+	for conn := range conns {
+		e.workers.Go(func() { closeConn(conn, Abrupt) })
+	}
+	e.workers.Wait()
+	e.socket.health.stop()
+	_ = e.quic.Close() // fails only on a socket that quic-go opened itself
+	e.closeErr = e.socket.release()
 }
 
 // spawn runs f in a goroutine that Close waits for, unless Close has begun.

@@ -3,11 +3,13 @@ package transport
 import (
 	"errors"
 	"fmt"
+	"log/slog"
 	"net"
 	"net/netip"
 	"os"
 	"strings"
 	"syscall"
+	"time"
 )
 
 // divertFunc sees each packet before QUIC does, and reports whether it took it.
@@ -21,10 +23,12 @@ type socket struct {
 	real    bool // the operating system's
 	longIPs bool // the socket writes IPv4 addresses in 16 bytes
 	brake   *brake
+	health  *health
+	breaker writeBreaker
 	release func() error
 }
 
-func openSocket(cfg Config, divert divertFunc) (*socket, error) {
+func openSocket(cfg Config, log *slog.Logger, divert divertFunc) (*socket, error) {
 	conn := cfg.Conn
 	if conn != nil && cfg.Listen != "" {
 		return nil, errors.New("both Listen and Conn are set: give only one")
@@ -35,10 +39,12 @@ func openSocket(cfg Config, divert divertFunc) (*socket, error) {
 			return nil, err
 		}
 	}
-	s := &socket{local: addrPort(conn.LocalAddr()), owned: cfg.Conn == nil, brake: newBrake(), release: func() error { return nil }}
+	s := &socket{local: addrPort(conn.LocalAddr()), owned: cfg.Conn == nil, brake: newBrake(), breaker: writeBreaker{conn: conn}}
 	if !s.local.IsValid() {
 		return nil, fmt.Errorf("the socket's address is %q: Conn needs an IP address and a port", conn.LocalAddr())
 	}
+	s.health = newHealth(s.local, log)
+	_ = conn.SetReadDeadline(time.Time{}) // one that the caller left would fail every read
 	_, s.real = conn.(syscall.Conn)
 	if local, ok := conn.LocalAddr().(*net.UDPAddr); ok {
 		s.longIPs = len(local.IP) == net.IPv6len
@@ -47,11 +53,13 @@ func openSocket(cfg Config, divert divertFunc) (*socket, error) {
 	if !ok && cfg.DSCP != 0 {
 		return nil, errors.New("only a *net.UDPConn can mark its packets: leave DSCP at 0")
 	}
+	plain := plainConn{conn, divert, s.health}
 	if !ok {
-		s.conn = &plainConn{conn, divert}
+		wrapped := newCallerConn(plain)
+		s.conn, s.release = wrapped, wrapped.release
 		return s, nil
 	}
-	wrapped, err := newUDPConn(udp, divert, s.brake)
+	wrapped, err := newUDPConn(udp, plain, s.brake)
 	if err == nil && cfg.DSCP != 0 {
 		err = wrapped.setDSCP(cfg.DSCP)
 	}
@@ -124,33 +132,31 @@ func addrPort(addr net.Addr) netip.AddrPort {
 
 func unmap(a netip.AddrPort) netip.AddrPort { return netip.AddrPortFrom(a.Addr().Unmap(), a.Port()) }
 
-// isLoss reports whether a send error may pass, as when an interface flaps.
-// quic-go would end the connection; to call the packet lost lets it recover.
-func isLoss(err error) bool {
-	return err != nil && !errors.Is(err, net.ErrClosed) && !errors.Is(err, syscall.EMSGSIZE)
-}
-
 // plainConn adapts any net.PacketConn.
 type plainConn struct {
 	net.PacketConn
 	divert divertFunc
+	health *health
 }
 
 func (c *plainConn) ReadFrom(b []byte) (int, net.Addr, error) {
 	for {
 		n, from, err := c.PacketConn.ReadFrom(b)
-		if err != nil || !c.divert(b[:n], from) {
-			return n, from, err
+		if lasting := c.health.afterRead(err); lasting != nil {
+			return 0, nil, lasting
+		}
+		if err == nil && !c.divert(b[:n], from) {
+			return n, from, nil
 		}
 	}
 }
 
 func (c *plainConn) WriteTo(b []byte, to net.Addr) (int, error) {
-	n, err := c.PacketConn.WriteTo(b, to)
-	if isLoss(err) {
-		return len(b), nil
+	_, err := c.PacketConn.WriteTo(b, to)
+	if err := c.health.afterWrite(err); err != nil {
+		return 0, err
 	}
-	return n, err
+	return len(b), nil
 }
 
 // SetReadBuffer and SetWriteBuffer never fail, or quic-go would print a warning.

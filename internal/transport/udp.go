@@ -5,6 +5,8 @@ import (
 	"net"
 	"net/netip"
 	"syscall"
+
+	"golang.org/x/net/ipv4"
 )
 
 // udpConn adapts a real socket, and keeps the methods by which quic-go finds
@@ -18,21 +20,33 @@ type udpConn struct {
 	class  byte // the DSCP, in its place in an IP header
 }
 
-func newUDPConn(conn *net.UDPConn, divert divertFunc, brake *brake) (*udpConn, error) {
-	reader, err := newBatchReader(conn, divert, brake)
-	return &udpConn{UDPConn: conn, batchReader: reader, writer: newBatchWriter(conn), plain: plainConn{conn, divert}}, err
+func newUDPConn(conn *net.UDPConn, plain plainConn, brake *brake) (*udpConn, error) {
+	reader, err := newBatchReader(conn, plain.divert, brake)
+	return &udpConn{UDPConn: conn, batchReader: reader, writer: newBatchWriter(conn, plain.health), plain: plain}, err
 }
 
 func (c *udpConn) ReadFrom(b []byte) (int, net.Addr, error)   { return c.plain.ReadFrom(b) }
 func (c *udpConn) WriteTo(b []byte, to net.Addr) (int, error) { return c.plain.WriteTo(b, to) }
 
+// ReadBatch waits for at least one packet for QUIC, or for a lasting error.
+func (c *udpConn) ReadBatch(ms []ipv4.Message, flags int) (int, error) {
+	for {
+		n, err := c.batchReader.ReadBatch(ms, flags)
+		if lasting := c.plain.health.afterRead(err); lasting != nil {
+			return 0, lasting
+		}
+		if err == nil && n > 0 {
+			return n, nil
+		}
+	}
+}
+
 func (c *udpConn) WriteMsgUDP(b, oob []byte, to *net.UDPAddr) (n, oobn int, err error) {
 	c.mark(oob)
-	err = c.writer.write(b, oob, unmap(to.AddrPort()))
-	if err == nil || isLoss(err) && !errors.Is(err, syscall.EIO) { // EIO tells quic-go to give up GSO
-		return len(b), len(oob), nil
+	if err := c.writer.write(b, oob, unmap(to.AddrPort())); err != nil {
+		return 0, 0, err
 	}
-	return 0, 0, err
+	return len(b), len(oob), nil
 }
 
 func writePacket(conn *net.UDPConn, b, oob []byte, to netip.AddrPort) error {

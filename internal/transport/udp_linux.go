@@ -68,22 +68,22 @@ func (r *batchReader) forceBuffers(size int) {
 // restore gives the caller back a socket that reads single packets.
 func (r *batchReader) restore() { r.trySet(unix.IPPROTO_UDP, unix.UDP_GRO, 0) }
 
-// ReadBatch waits for at least one packet.
+// ReadBatch waits for a packet, and returns none if all that came were diverted.
 func (r *batchReader) ReadBatch(ms []ipv4.Message, _ int) (int, error) {
 	r.brake.hold()
 	n, counted := 0, 0
-	for n < len(ms) && (n == 0 || len(r.rest) > 0) {
-		if len(r.rest) == 0 {
-			if err := r.raw.Read(r.receive); err != nil {
-				return 0, err
-			}
-			if r.errno != 0 {
-				return 0, os.NewSyscallError("recvmsg", r.errno)
-			}
+	if len(r.rest) == 0 {
+		if err := r.raw.Read(r.receive); err != nil {
+			return 0, err
 		}
+		if r.errno != 0 {
+			return 0, os.NewSyscallError("recvmsg", r.errno)
+		}
+	}
+	for n < len(ms) && len(r.rest) > 0 {
 		packet := r.rest[:min(r.segment, len(r.rest))]
 		r.rest = r.rest[len(packet):]
-		if len(packet) == 0 || r.divert(packet, r.from) {
+		if r.divert(packet, r.from) {
 			continue
 		}
 		m := &ms[n]

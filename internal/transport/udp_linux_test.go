@@ -34,13 +34,14 @@ func TestTrainsAreCutIntoPackets(t *testing.T) {
 	must(sender.WriteTo(slices.Concat(packets...), receiver.LocalAddr()))
 	for want := slices.Delete(packets, 1, 2); len(want) > 0; {
 		batch := []ipv4.Message{{Buffers: [][]byte{make([]byte, 1452)}}, {Buffers: [][]byte{make([]byte, 1452)}}}
-		for _, m := range batch[:must(reader.ReadBatch(batch, 0))] {
+		batch = batch[:must(reader.ReadBatch(batch, 0))]
+		for _, m := range batch {
 			if !bytes.Equal(m.Buffers[0][:m.N], want[0]) || m.Addr.String() != sender.LocalAddr().String() {
 				t.Fatalf("got %d bytes of packet %d from %v, want packet %d", m.N, m.Buffers[0][0], m.Addr, want[0][0])
 			}
 			want = want[1:]
 		}
-		if reader.brake.backlog == 0 {
+		if len(batch) > 0 && reader.brake.backlog == 0 {
 			t.Fatal("the brake was not told of the packets")
 		}
 	}

@@ -21,12 +21,11 @@ func newBatchReader(conn *net.UDPConn, divert divertFunc, _ *brake) (*batchReade
 }
 
 func (r *batchReader) ReadBatch(ms []ipv4.Message, flags int) (int, error) {
-	for {
-		n, err := r.conn.ReadBatch(ms[:1], flags)
-		if err != nil || !r.divert(ms[0].Buffers[0][:ms[0].N], ms[0].Addr) {
-			return n, err
-		}
+	n, err := r.conn.ReadBatch(ms[:1], flags)
+	if err != nil || r.divert(ms[0].Buffers[0][:ms[0].N], ms[0].Addr) {
+		return 0, err
 	}
+	return n, nil
 }
 
 func (r *batchReader) forceBuffers(int) {}
@@ -38,11 +37,16 @@ func (c *udpConn) setDSCP(int) error {
 func (c *udpConn) mark([]byte) {}
 
 // batchWriter likewise writes one packet at a time.
-type batchWriter struct{ conn *net.UDPConn }
+type batchWriter struct {
+	conn   *net.UDPConn
+	health *health
+}
 
-func newBatchWriter(conn *net.UDPConn) *batchWriter { return &batchWriter{conn} }
+func newBatchWriter(conn *net.UDPConn, health *health) *batchWriter {
+	return &batchWriter{conn, health}
+}
 
 func (w *batchWriter) write(b, oob []byte, to netip.AddrPort) error {
-	return writePacket(w.conn, b, oob, to)
+	return w.health.afterWrite(writePacket(w.conn, b, oob, to))
 }
 func (w *batchWriter) drain() {}

@@ -28,13 +28,13 @@ const (
 // started with it gets to run, which is as soon as quic-go's sender pauses.
 type batchWriter struct {
 	conn     *net.UDPConn
+	health   *health
 	flusher  func() // flush, bound once
 	flushers sync.WaitGroup
 
 	mu       sync.Mutex // held while sending, which keeps packets in order
 	waiting  []train    // at most one for each address
 	flushDue bool
-	refused  bool // an interface cannot cut trains
 	oob      [oobSize]byte
 }
 
@@ -47,8 +47,8 @@ type train struct {
 	oobLen  int
 }
 
-func newBatchWriter(conn *net.UDPConn) *batchWriter {
-	w := &batchWriter{conn: conn}
+func newBatchWriter(conn *net.UDPConn, health *health) *batchWriter {
+	w := &batchWriter{conn: conn, health: health}
 	w.flusher = w.flush
 	return w
 }
@@ -74,7 +74,7 @@ func (w *batchWriter) write(b, oob []byte, to netip.AddrPort) error {
 		}
 	}
 	if next.segment < minSegment || !next.open() {
-		return writePacket(w.conn, b, oob, to)
+		return w.transmit(b, oob, to)
 	}
 	next.buffer, _ = trainBuffers.Get().(*trainBuffer)
 	copy(next.buffer[:], b)
@@ -91,7 +91,7 @@ func (w *batchWriter) write(b, oob []byte, to netip.AddrPort) error {
 func (w *batchWriter) describe(b, oob []byte, to netip.AddrPort) train {
 	t := train{to: to, size: len(b)}
 	t.oobLen = copy(t.oob[:], oob)
-	if size := option(t.oob[:t.oobLen], unix.IPPROTO_UDP, unix.UDP_SEGMENT); len(size) == 2 && t.oobLen == len(oob) && !w.refused {
+	if size := option(t.oob[:t.oobLen], unix.IPPROTO_UDP, unix.UDP_SEGMENT); len(size) == 2 && t.oobLen == len(oob) {
 		t.segment = min(len(b), int(binary.NativeEndian.Uint16(size)))
 		clear(size)
 	}
@@ -109,10 +109,40 @@ func (t *train) takes(next *train) bool {
 func (w *batchWriter) send(t *train) {
 	oob := w.oob[:copy(w.oob[:], t.oob[:t.oobLen])]
 	binary.NativeEndian.PutUint16(option(oob, unix.IPPROTO_UDP, unix.UDP_SEGMENT), uint16(t.segment))
-	if err := writePacket(w.conn, t.buffer[:t.size], oob, t.to); errors.Is(err, unix.EIO) {
-		w.refused = true // from now on quic-go sees the error itself, and gives up GSO
-	}
+	_ = w.transmit(t.buffer[:t.size], oob, t.to) // health has seen the error
 	trainBuffers.Put(t.buffer)
+}
+
+// transmit cuts a train itself if the kernel will not, as for a card without
+// checksum offload. That depends on the route, and asking costs one system call
+// for a whole train, so a refusal is not remembered.
+func (w *batchWriter) transmit(b, oob []byte, to netip.AddrPort) error {
+	err := writePacket(w.conn, b, oob, to)
+	if errors.Is(err, unix.EIO) || errors.Is(err, unix.EINVAL) || errors.Is(err, unix.EOPNOTSUPP) {
+		if segment, others := cutSegmentSize(oob); segment > 0 {
+			for packet := range slices.Chunk(b, segment) {
+				err = writePacket(w.conn, packet, others, to)
+			}
+		}
+	}
+	return w.health.afterWrite(err)
+}
+
+// cutSegmentSize returns the segment size in oob, or zero, and the other control messages.
+func cutSegmentSize(oob []byte) (segment int, others []byte) {
+	for len(oob) >= unix.SizeofCmsghdr {
+		header, value, rest, err := unix.ParseOneSocketControlMessage(oob)
+		if err != nil {
+			break
+		}
+		if header.Level == unix.IPPROTO_UDP && header.Type == unix.UDP_SEGMENT && len(value) == 2 {
+			segment = int(binary.NativeEndian.Uint16(value))
+		} else {
+			others = append(others, oob[:len(oob)-len(rest)]...)
+		}
+		oob = rest
+	}
+	return segment, others
 }
 
 func (w *batchWriter) flush() {

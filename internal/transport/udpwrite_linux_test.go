@@ -63,7 +63,7 @@ func (s trainSocket) next() (packet []byte, ecn byte) {
 
 // heldWriter sends its waiting trains only when told to, as on a busy machine.
 func heldWriter(t *testing.T) (w *batchWriter, flush func()) {
-	w = newBatchWriter(openTrainSocket(t).UDPConn)
+	w = newBatchWriter(openTrainSocket(t).UDPConn, quietHealth())
 	w.flusher = func() {}
 	return w, func() {
 		if w.flushDue {
