@@ -4,6 +4,7 @@ package dashboard
 
 import (
 	"context"
+	"errors"
 	"slices"
 	"sync"
 	"time"
@@ -18,6 +19,7 @@ type Board struct {
 	mu      sync.Mutex
 	groups  []*Group
 	servers []func() Rendezvous
+	checks  []func() error
 	notices []notice // the oldest first
 }
 
@@ -33,6 +35,27 @@ func (b *Board) AddRendezvous(read func() Rendezvous) {
 	b.servers = append(b.servers, read)
 }
 
+// AddCheck makes the health checks fail while check does. It must not wait.
+func (b *Board) AddCheck(check func() error) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	b.checks = append(b.checks, check)
+}
+
+// failure returns what only a restart can cure, or nil.
+func (b *Board) failure() (err error) {
+	b.mu.Lock()
+	groups, checks := slices.Clone(b.groups), slices.Clone(b.checks)
+	b.mu.Unlock()
+	for _, g := range groups {
+		err = errors.Join(err, g.failure())
+	}
+	for _, check := range checks {
+		err = errors.Join(err, check())
+	}
+	return err
+}
+
 func (b *Board) uptime() float64 { return time.Since(b.started).Round(time.Millisecond).Seconds() }
 
 func (b *Board) contents() ([]*Group, []func() Rendezvous) {
@@ -41,10 +64,10 @@ func (b *Board) contents() ([]*Group, []func() Rendezvous) {
 	return slices.Clone(b.groups), slices.Clone(b.servers)
 }
 
-// ready reports whether the process has begun its work, and is in all its groups.
+// ready reports whether the process has begun its work, is in all its groups, and has not failed.
 func (b *Board) ready() bool {
 	groups, servers := b.contents()
-	return len(groups)+len(servers) > 0 && !slices.ContainsFunc(groups, func(g *Group) bool { return !g.joined() })
+	return len(groups)+len(servers) > 0 && b.failure() == nil && !slices.ContainsFunc(groups, func(g *Group) bool { return !g.joined() })
 }
 
 func (b *Board) status(ctx context.Context) status {

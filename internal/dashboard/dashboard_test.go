@@ -25,6 +25,8 @@ type slowGroup struct {
 
 func (*slowGroup) Stats() yoid.Stats { return yoid.Stats{MessagesSent: 7} }
 
+func (*slowGroup) Err() error { return nil }
+
 func (g *slowGroup) Members(context.Context) ([]yoid.Member, error) {
 	g.lists.Add(1)
 	time.Sleep(g.delay)

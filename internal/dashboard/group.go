@@ -24,6 +24,7 @@ const (
 type Membership interface {
 	Stats() yoid.Stats
 	Members(context.Context) ([]yoid.Member, error)
+	Err() error
 }
 
 // Group is a membership on a board.
@@ -77,6 +78,15 @@ func (g *Group) joined() bool {
 	g.mu.Lock()
 	defer g.mu.Unlock()
 	return g.membership != nil
+}
+
+func (g *Group) failure() error {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	if g.membership == nil {
+		return nil
+	}
+	return g.membership.Err()
 }
 
 // list renews a stale list of members, and waits for that until ctx ends.

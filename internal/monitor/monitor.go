@@ -12,7 +12,6 @@ import (
 	"time"
 
 	"github.com/spf13/cobra"
-	"golang.org/x/net/netutil"
 
 	"github.com/yoidnet/overlay/internal/cli"
 	"github.com/yoidnet/overlay/internal/dashboard"
@@ -24,7 +23,6 @@ const (
 	// exportPatience is how long a collector that is down can delay an exit.
 	exportPatience = 2 * time.Second
 	requestTimeout = 10 * time.Second
-	maxConnections = 128
 	maxHeaderBytes = 16 << 10
 )
 
@@ -97,7 +95,7 @@ func (m *Monitor) serve(address string) error {
 		ErrorLog: slog.NewLogLogger(m.log.Handler(), slog.LevelWarn),
 	}
 	go func() {
-		if err := m.server.Serve(netutil.LimitListener(listener, maxConnections)); !errors.Is(err, http.ErrServerClosed) {
+		if err := m.server.Serve(dashboard.Limit(listener)); !errors.Is(err, http.ErrServerClosed) {
 			m.log.Warn("the dashboard has stopped", "error", err)
 		}
 	}()

@@ -21,6 +21,7 @@ func (m *Monitor) WatchRendezvous(server *rendezvous.Server) {
 		}
 	}
 	m.AddRendezvous(read)
+	m.AddCheck(server.Err)
 	observe(m, serverMetrics, read, attribute.String("address", server.Addr().String()))
 }
 
