@@ -104,6 +104,29 @@ func openBeacon(key [32]byte, data []byte) (b *beacon, authentic bool) {
 	return b, hmac.Equal(tag, beaconTag(key, body))
 }
 
+// beaconKeys are one for each key of the group's ring. Another gateway may have
+// any one of them.
+type beaconKeys [][32]byte
+
+// seal returns a copy under each key. The election ignores all but the first to arrive.
+func (keys beaconKeys) seal(b *beacon) (copies [][]byte) {
+	for _, key := range keys {
+		copies = append(copies, b.seal(key))
+	}
+	return copies
+}
+
+// open is openBeacon under any key. With none, no beacon is authentic.
+func (keys beaconKeys) open(data []byte) (*beacon, bool) {
+	for _, key := range keys {
+		if b, authentic := openBeacon(key, data); authentic || b == nil {
+			return b, authentic
+		}
+	}
+	b, _ := openBeacon([32]byte{}, data)
+	return b, false
+}
+
 func beaconTag(key [32]byte, body []byte) []byte {
 	mac := hmac.New(sha256.New, key[:])
 	mac.Write(body)

@@ -181,12 +181,14 @@ func (g *Gateway) publishNeighbors(now time.Time) {
 }
 
 func (g *Gateway) sendBeacon(p *port, b *beacon) {
-	data := b.seal(g.key)
+	copies := g.keys.seal(b)
 	for f, socket := range p.beacons {
 		to := beaconGroups[f]
 		if from := p.ifi.Load().Source(to.Addr()); socket != nil && from.IsValid() {
 			// The other family may do, and the interface is watched anyway.
-			_, _ = socket.Write([]lan.Packet{{From: netip.AddrPortFrom(from, 0), To: to, TTL: 1, Data: data}})
+			for _, data := range copies {
+				_, _ = socket.Write([]lan.Packet{{From: netip.AddrPortFrom(from, 0), To: to, TTL: 1, Data: data}})
+			}
 		}
 	}
 }

@@ -25,7 +25,7 @@ type Gateway struct {
 	cfg     Config
 	log     *slog.Logger
 	group   *yoid.Group
-	key     [32]byte
+	keys    beaconKeys
 	bridges []*bridge
 	ranges  []*bridge
 	listed  map[netip.AddrPort][]*bridge // by the address that the gateways share
@@ -99,7 +99,7 @@ func newGateway(id yoid.ID, group *yoid.Group, cfg Config, bridges []*bridge) *G
 		cfg.Logger = slog.New(slog.DiscardHandler)
 	}
 	g := &Gateway{
-		cfg: cfg, log: cfg.Logger.With("interface", cfg.Interface), group: group, key: group.ExportKey(beaconKeyLabel),
+		cfg: cfg, log: cfg.Logger.With("interface", cfg.Interface), group: group, keys: group.ExportKeys(beaconKeyLabel),
 		bridges: bridges, listed: map[netip.AddrPort][]*bridge{}, started: time.Now(),
 		beacons: make(chan *beacon, 256), reports: make(chan igmp.Message, 4096),
 		pulsed: make(chan yoid.Message), wants: make(chan yoid.Message),

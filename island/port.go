@@ -187,7 +187,7 @@ func (p *port) listen(ifi *lan.Interface, group netip.AddrPort, source netip.Add
 
 func (g *Gateway) captureBeacons(packets []lan.Packet, _ int) {
 	for _, packet := range packets {
-		if b, authentic := openBeacon(g.key, packet.Data); authentic {
+		if b, authentic := g.keys.open(packet.Data); authentic {
 			offer(g.beacons, b)
 		}
 	}

@@ -50,7 +50,7 @@ func Listen(ctx context.Context, interfaceName string, group *yoid.Group) (Surve
 	}
 	s := &surveyor{ifi: ifi, gateways: map[bool]map[yoid.ID]Member{true: {}, false: {}}, flows: map[Flow]int{}}
 	if group != nil {
-		s.key, s.keyed = group.ExportKey(beaconKeyLabel), true
+		s.keys = group.ExportKeys(beaconKeyLabel)
 	}
 	var readers sync.WaitGroup
 	readUntilDone := func(socket io.Closer, read func()) {
@@ -78,9 +78,8 @@ func Listen(ctx context.Context, interfaceName string, group *yoid.Group) (Surve
 
 type surveyor struct {
 	Survey
-	ifi   *lan.Interface
-	key   [32]byte
-	keyed bool
+	ifi  *lan.Interface
+	keys beaconKeys
 
 	mu       sync.Mutex
 	gateways map[bool]map[yoid.ID]Member // by whether they are the group's
@@ -91,8 +90,8 @@ func (s *surveyor) hearBeacons(packets []lan.Packet, _ int) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	for _, p := range packets {
-		b, authentic := openBeacon(s.key, p.Data)
-		if list := s.gateways[authentic && s.keyed]; b != nil && len(list) < maxSurveyed {
+		b, authentic := s.keys.open(p.Data)
+		if list := s.gateways[authentic]; b != nil && len(list) < maxSurveyed {
 			list[b.id] = b.member()
 		}
 	}
@@ -131,6 +130,9 @@ func parseFlow(packet []byte) (flow Flow, ok bool) {
 }
 
 func (s *surveyor) result() Survey {
+	for id := range s.gateways[true] {
+		delete(s.gateways[false], id) // it may also seal under a key that this member lacks
+	}
 	s.Gateways, s.Strangers = slices.Collect(maps.Values(s.gateways[true])), slices.Collect(maps.Values(s.gateways[false]))
 	sortMembers(s.Gateways)
 	sortMembers(s.Strangers)

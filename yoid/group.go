@@ -34,7 +34,7 @@ type Group struct {
 	// application, a link or the timer, runs a step between lock and unlock.
 	mu       sync.Mutex
 	engine   *engine.Engine
-	key      *transport.GroupKey
+	listing  *locator.Listing
 	port     *transport.Port
 	uptime   uptime
 	now      clock.Time // of the step in progress

@@ -13,7 +13,6 @@ import (
 	"github.com/yoidnet/overlay/internal/clock"
 	"github.com/yoidnet/overlay/internal/engine"
 	"github.com/yoidnet/overlay/internal/locator"
-	"github.com/yoidnet/overlay/internal/signing"
 	"github.com/yoidnet/overlay/internal/tap"
 	"github.com/yoidnet/overlay/internal/transport"
 	"github.com/yoidnet/overlay/internal/wire"
@@ -42,23 +41,28 @@ func (g *Group) join(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	key := transport.DeriveKey(signing.KeyName(g.address.Name, g.cfg.Signed, wire.ID(g.cfg.Source)), g.cfg.Secret)
+	ring := locator.NewRing(g.address.Name, g.cfg.Secret, g.cfg.Signed, wire.ID(g.cfg.Source))
+	if !ring.MeetsAllForms() {
+		g.log.Warn("the name or secret is in neither of Unicode's forms NFC and NFD, so only members that write it with the same bytes will be met: copy it from one of them")
+	}
 	if !g.lock() {
 		return g.closedErr()
 	}
-	if g.port, err = g.peer.endpoint.Open(key, transport.Handler{Link: g.accept, Packet: g.receivePacket, Moved: g.moved}); err != nil {
+	handler := transport.Handler{Link: g.accept, Packet: g.receivePacket, Moved: g.moved}
+	if g.port, err = g.peer.endpoint.Open(ring[0].Key, handler, ring[1:].Keys()...); err != nil {
 		g.mu.Unlock()
 		return err
 	}
 	defer g.unlock()
-	g.key, g.where, g.timer = key, where, time.AfterFunc(clock.Never, g.tick)
+	g.listing, g.where, g.timer = g.peer.rendezvous.Listing(g.address, ring), where, time.AfterFunc(clock.Never, g.tick)
+	signer := g.signingKeys()
 	g.engine = tap.NewEngine(ctx, engine.Config{
 		ID: wire.ID(g.peer.ID()), Self: where.self(), Name: g.peer.cfg.Name, Seed: rand.Uint64(),
 		MaxNeighbors: g.cfg.MaxNeighbors, RetainBytes: g.cfg.RetainBytes, RetainFor: g.cfg.RetainFor,
 		StallTimeout: g.cfg.StallTimeout, Release: pool.Put,
 		Audience: uint32(g.cfg.Audience), Class: wire.Class(g.cfg.Class), Plan: g.cfg.Plan && g.cfg.Source == g.peer.ID(),
 		MergeAbove: g.cfg.MaxChannelEntries, LeakBudget: g.cfg.LeakBudget,
-		Passive: g.cfg.NeverPushBack, History: g.cfg.History, Outside: g.outside, Keys: g.signingKeys(),
+		Passive: g.cfg.NeverPushBack, History: g.cfg.History, Outside: g.outside, Keys: signer,
 	}, host{g}, g.now)
 
 	if err := g.awaitRendezvous(ctx); err != nil {
@@ -67,6 +71,9 @@ func (g *Group) join(ctx context.Context) error {
 	err = g.await(ctx, func() bool { return g.joined || g.calls.refusal != nil })
 	if err != nil && !g.closed {
 		return fmt.Errorf("the rendezvous answers, but no member has taken this one in yet: %w", err)
+	}
+	if signer != nil { // members that have one key take any other's signature for a forgery
+		signer.Prefer(g.listing.Spoken().Public())
 	}
 	if err == nil && g.joined && g.peer.keyGiven {
 		g.engine.ClaimKey(g.now)
@@ -99,7 +106,7 @@ func (g *Group) register(req *wire.Register) {
 	g.calls.open++
 	req.Advertised = len(g.where.Advertised) > 0
 	g.workers.Go(func() {
-		roster, err := g.peer.rendezvous.Call(g.ctx, g.address, g.key, req)
+		roster, err := g.listing.Call(g.ctx, req)
 		if !g.lock() {
 			return
 		}

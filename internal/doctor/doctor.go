@@ -9,7 +9,6 @@ import (
 	"time"
 
 	"github.com/yoidnet/overlay/internal/locator"
-	"github.com/yoidnet/overlay/internal/signing"
 	"github.com/yoidnet/overlay/internal/transport"
 	"github.com/yoidnet/overlay/internal/wire"
 	"github.com/yoidnet/overlay/yoid"
@@ -31,14 +30,13 @@ type Config struct {
 type exam struct {
 	Config
 	report func(Finding)
-	key    *transport.GroupKey
+	ring   locator.Ring
 }
 
 // Run reports each finding as soon as it has it. It stops early if ctx ends.
 func Run(ctx context.Context, cfg Config, report func(Finding)) {
 	cfg.URL.Token = cfg.Group.Token
-	keyName := signing.KeyName(cfg.URL.Name, cfg.Group.Signed, wire.ID(cfg.Group.Source))
-	e := &exam{Config: cfg, key: transport.DeriveKey(keyName, cfg.Group.Secret)}
+	e := &exam{Config: cfg, ring: locator.NewRing(cfg.URL.Name, cfg.Group.Secret, cfg.Group.Signed, wire.ID(cfg.Group.Source))}
 	e.report = func(f Finding) {
 		if ctx.Err() == nil { // or the finding would be about the interruption
 			report(f)
@@ -88,7 +86,7 @@ func (e *exam) checkNetwork(ctx context.Context) (running bool) {
 		}
 		return false
 	}
-	e.report(e.checkMembers(ctx, endpoint, client, best))
+	e.report(e.checkMembers(ctx, endpoint, best))
 	return true
 }
 

@@ -9,7 +9,6 @@ import (
 	"sync"
 	"time"
 
-	"github.com/yoidnet/overlay/internal/locator"
 	"github.com/yoidnet/overlay/internal/transport"
 	"github.com/yoidnet/overlay/internal/wire"
 )
@@ -53,9 +52,9 @@ func (p *prober) unanswered() []wire.Contact {
 }
 
 // checkMembers probes the members that the rendezvous lists, which are a sample.
-func (e *exam) checkMembers(ctx context.Context, endpoint *transport.Endpoint, client *locator.Client, v visit) Finding {
+func (e *exam) checkMembers(ctx context.Context, endpoint *transport.Endpoint, v visit) Finding {
 	p := &prober{silent: v.members(), changed: make(chan struct{}, 1)}
-	port, err := endpoint.Open(e.key, transport.Handler{Packet: p.hear})
+	port, err := endpoint.Open(e.ring[0].Key, transport.Handler{Packet: p.hear}, e.ring[1:].Keys()...)
 	if err != nil {
 		return unchecked("members", fmt.Sprint("a socket: ", err))
 	}
@@ -65,7 +64,7 @@ func (e *exam) checkMembers(ctx context.Context, endpoint *transport.Endpoint, c
 	for round := 0; round < probeRounds && len(p.unanswered()) > 0; round++ {
 		if round == 1 { // those behind NAT must open it first
 			introduce := &wire.Register{Op: wire.Introduce, Self: self, Sample: p.unanswered(), Knock: &wire.Knock{From: self}}
-			_, _ = client.Call(ctx, v.url, e.key, introduce) // if it fails, they stay silent
+			_, _ = v.listing.Call(ctx, introduce) // if it fails, they stay silent
 		}
 		for _, member := range p.unanswered() {
 			for _, addr := range member.Addrs {

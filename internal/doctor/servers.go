@@ -24,13 +24,29 @@ const (
 // visit is what came of calling one of the URL's servers.
 type visit struct {
 	name, server Finding
-	url          locator.URL // with this server alone
+	listing      *locator.Listing // with this server alone
 	survey       locator.Survey
 	err          error
 }
 
 func (v visit) members() []wire.Contact {
 	return slices.Concat(v.survey.Roster.Roots, v.survey.Roster.Members)
+}
+
+// weight ranks visits as a join does: a server that knows the group counts for
+// more than one that denies it, and that for more than one that has not heard of it.
+func (v visit) weight() int {
+	switch {
+	case !v.survey.Server.IsValid():
+		return 0
+	case errors.Is(v.err, locator.ErrDenied):
+		return 3
+	case v.err != nil:
+		return 1
+	case len(v.members()) == 0:
+		return 2
+	}
+	return 4
 }
 
 // checkServers visits each server on its own, and returns the most telling visit.
@@ -44,7 +60,7 @@ func (e *exam) checkServers(ctx context.Context, client *locator.Client) (best v
 	}
 	visiting.Wait()
 	for _, v := range visits {
-		if v.survey.Server.IsValid() && (!best.survey.Server.IsValid() || best.err != nil && v.err == nil) {
+		if v.weight() > best.weight() {
 			best = v
 		}
 	}
@@ -60,7 +76,7 @@ func (e *exam) checkServers(ctx context.Context, client *locator.Client) (best v
 }
 
 func (e *exam) visit(ctx context.Context, client *locator.Client, url locator.URL) visit {
-	v, server := visit{url: url}, url.Servers[0]
+	v, server := visit{listing: client.Listing(url, e.ring)}, url.Servers[0]
 	lookup, cancel := context.WithTimeout(ctx, lookupPatience)
 	defer cancel()
 	addrs, err := client.Resolve(lookup, url)
@@ -77,7 +93,7 @@ func (e *exam) visit(ctx context.Context, client *locator.Client, url locator.UR
 	knocking, stopKnocking := context.WithCancel(ctx)
 	defer stopKnocking()
 	why := explainSilence(knocking, addrs)
-	v.survey, v.err = client.Survey(ctx, url, e.key)
+	v.survey, v.err = v.listing.Survey(ctx)
 	if v.survey.Server.IsValid() {
 		stopKnocking()
 	}

@@ -41,6 +41,7 @@ type Client struct {
 
 	mu    sync.Mutex
 	lines map[string]*line // by list of servers and keys
+	hosts map[string]*hostLookup
 }
 
 // line is a connection that calls share, from its dial on.
@@ -50,6 +51,7 @@ type line struct {
 	ready   chan struct{} // closed once session or err is set
 	session *transport.Session
 	err     error
+	used    atomic.Bool // by a call, after which its server may have died
 
 	// Under Client.mu.
 	users int
@@ -58,7 +60,7 @@ type line struct {
 
 // NewClient returns a client that calls from e's socket.
 func NewClient(e *transport.Endpoint) *Client {
-	c := &Client{endpoint: e, lookup: net.DefaultResolver.LookupNetIP, lines: make(map[string]*line)}
+	c := &Client{endpoint: e, lookup: net.DefaultResolver.LookupNetIP, lines: make(map[string]*line), hosts: make(map[string]*hostLookup)}
 	c.ctx, c.cancel = context.WithCancel(context.Background())
 	return c
 }
@@ -75,15 +77,26 @@ func (c *Client) Close() {
 	c.workers.Wait()
 }
 
+// spawn runs f in a goroutine that Close waits for, unless Close has begun.
+func (c *Client) spawn(f func()) bool {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.ctx.Err() == nil {
+		c.workers.Go(f)
+	}
+	return c.ctx.Err() == nil
+}
+
 // Call sends req to whichever of u's servers answers first. That takes two round
 // trips, or one after a recent call. Silent servers fail it in about 5 s.
+// A member needs all of its servers and keys, and so calls through a [Listing].
 func (c *Client) Call(ctx context.Context, u URL, key *transport.GroupKey, req *wire.Register) (*wire.Roster, error) {
 	roster, _, err := c.call(ctx, u, key, req)
 	return roster, err
 }
 
 // call also returns the session, which may be closed by now, if there was a reply.
-func (c *Client) call(ctx context.Context, u URL, key *transport.GroupKey, req *wire.Register) (*wire.Roster, *transport.Session, error) {
+func (c *Client) call(ctx context.Context, u URL, key *transport.GroupKey, req *wire.Register) (roster *wire.Roster, session *transport.Session, err error) {
 	if err := checkName(u.Name); err != nil {
 		return nil, nil, fmt.Errorf("%w: %w", ErrBadURL, err)
 	}
@@ -91,16 +104,21 @@ func (c *Client) call(ctx context.Context, u URL, key *transport.GroupKey, req *
 	if req.Knock != nil {
 		sent.Knock, sent.Sealed = nil, key.Seal(wire.EncodePacket(req.Knock))
 	}
-	reply, session, err := c.exchange(ctx, u, key, func(s *transport.Session) []byte {
-		if u.Token != "" {
-			sent.Token = s.TokenProof(u.Token)
+	for _, token := range spellings(u.Token) {
+		var reply []byte
+		reply, session, err = c.exchange(ctx, u, key, func(s *transport.Session) []byte {
+			if token != "" {
+				sent.Token = s.TokenProof(token)
+			}
+			return EncodeRequest(u.Name, &sent)
+		})
+		if err == nil {
+			roster, err = DecodeReply(reply)
 		}
-		return EncodeRequest(u.Name, &sent)
-	})
-	if err != nil {
-		return nil, nil, err
+		if !errors.Is(err, ErrToken) {
+			break
+		}
 	}
-	roster, err := DecodeReply(reply)
 	if err != nil {
 		return nil, session, err
 	}
@@ -122,29 +140,67 @@ func (c *Client) exchange(ctx context.Context, u URL, key *transport.GroupKey, r
 		}
 		mayRetry := reused && !retried // every operation is safe to repeat
 		reply, err := l.call(ctx, key, request, mayRetry)
+		l.used.Store(true)
 		c.release(l, err != nil)
-		switch {
-		case err == nil:
+		if err == nil {
 			return reply, l.session, nil
-		case c.ctx.Err() != nil:
-			err = errClosed
-		case ctx.Err() != nil:
-			err = fmt.Errorf("no answer yet: check that the server runs and that UDP gets through (%w)", ctx.Err())
-		case mayRetry:
-			continue
 		}
-		return nil, nil, err
+		if !mayRetry || c.ctx.Err() != nil || ctx.Err() != nil {
+			return nil, nil, c.explain(ctx, err)
+		}
+	}
+}
+
+// explain replaces an error that only follows from the end of the client or of ctx.
+func (c *Client) explain(ctx context.Context, err error) error {
+	switch {
+	case err == nil:
+	case c.ctx.Err() != nil:
+		return errClosed
+	case ctx.Err() != nil:
+		return fmt.Errorf("no answer yet: check that the server runs and that UDP gets through (%w)", ctx.Err())
+	}
+	return err
+}
+
+// connect waits for a line to u's servers, which lingers for the call that follows.
+func (c *Client) connect(ctx context.Context, u URL) error {
+	l, _, err := c.acquire(u)
+	if err == nil {
+		err = l.await(ctx)
+		c.release(l, err != nil)
+	}
+	return c.explain(ctx, err)
+}
+
+// connected reports whether the line to u's servers has completed its handshake.
+func (c *Client) connected(u URL) bool {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if l := c.lines[lineName(u)]; l != nil {
+		select {
+		case <-l.ready:
+			return l.err == nil
+		default:
+		}
+	}
+	return false
+}
+
+func lineName(u URL) string { return strings.Join(u.Servers, ",") + u.query() }
+
+func (l *line) await(ctx context.Context) error {
+	select {
+	case <-l.ready:
+		return l.err
+	case <-ctx.Done():
+		return ctx.Err()
 	}
 }
 
 func (l *line) call(ctx context.Context, key *transport.GroupKey, request func(*transport.Session) []byte, mayBeStale bool) ([]byte, error) {
-	select {
-	case <-l.ready:
-	case <-ctx.Done():
-		return nil, ctx.Err()
-	}
-	if l.err != nil {
-		return nil, l.err
+	if err := l.await(ctx); err != nil {
+		return nil, err
 	}
 	timeout := replyTimeout
 	if mayBeStale {
@@ -155,29 +211,23 @@ func (l *line) call(ctx context.Context, key *transport.GroupKey, request func(*
 	return l.session.Call(ctx, key, request(l.session))
 }
 
-// acquire returns the line to the servers, and whether it was connected already.
+// acquire returns the line to the servers, and whether it has carried a call.
 func (c *Client) acquire(u URL) (l *line, reused bool, err error) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if c.ctx.Err() != nil {
 		return nil, false, errClosed
 	}
-	list := strings.Join(u.Servers, ",") + u.query()
+	list := lineName(u)
 	if l = c.lines[list]; l == nil {
 		ctx, hangUp := context.WithCancel(c.ctx)
 		l = &line{servers: list, hangUp: hangUp, ready: make(chan struct{})}
 		c.lines[list] = l
 		c.workers.Go(func() { c.run(ctx, l, u) })
-	} else {
-		select {
-		case <-l.ready:
-			reused = true
-		default:
-		}
 	}
 	l.users++
 	l.stopIdle()
-	return l, reused, nil
+	return l, l.used.Load(), nil
 }
 
 // release ends a use of l. A line that failed takes no new calls, but serves

@@ -145,7 +145,7 @@ func TestSurvey(t *testing.T) {
 		simulate(t, func(w *world) {
 			w.serve("192.0.2.1")
 			w.network.Hide(nat, clientAddr)
-			s, err := w.client.Survey(w.Context(), must(Parse("yoid://192.0.2.1/g")), groupKey)
+			s, err := w.client.Listing(must(Parse("yoid://192.0.2.1/g")), NewRing("g", "", false, wire.ID{})).Survey(w.Context())
 			if err != nil || s.Reach != want || s.MTU != 1420 || s.Local != clientAddr || (s.Observed == s.Local) != (want == wire.Open) || len(s.Roster.Roots) != 1 {
 				w.Errorf("behind %+v: %+v, %v", nat, s, err)
 			}

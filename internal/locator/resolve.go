@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"maps"
 	"net"
 	"net/netip"
 	"slices"
@@ -61,7 +62,7 @@ func (c *Client) resolve(ctx context.Context, server string) ([]netip.AddrPort, 
 	case err == nil:
 		ips = []netip.Addr{ip}
 	default:
-		if ips, err = c.lookup(ctx, "ip", host); err != nil {
+		if ips, err = c.lookupShared(ctx, host); err != nil {
 			return nil, lookupError(host, err)
 		}
 	}
@@ -75,6 +76,66 @@ func (c *Client) resolve(ctx context.Context, server string) ([]netip.AddrPort, 
 		return nil, fmt.Errorf("%s has no unicast address that a socket bound to %v can reach: check the URL, or listen on both IP versions", server, c.endpoint.LocalAddr())
 	}
 	return addrs, nil
+}
+
+// serversOf returns the servers that one of a URL's stands for. One address of
+// each IP version is one host, which keeps its name. So does a name that cannot
+// be resolved, whose call will say why.
+func (c *Client) serversOf(ctx context.Context, name string) (servers []string) {
+	addrs, _ := c.resolve(ctx, name)
+	if len(addrs) < 2 || len(addrs) == 2 && addrs[0].Addr().Is4() != addrs[1].Addr().Is4() {
+		return []string{name}
+	}
+	slices.SortFunc(addrs, netip.AddrPort.Compare) // so that all members keep the same
+	for _, addr := range addrs[:min(len(addrs), maxServers)] {
+		servers = append(servers, addr.String())
+	}
+	return servers
+}
+
+// hostLookup is a lookup that calls share, until linger after its end.
+type hostLookup struct {
+	done    chan struct{} // closed once ips or err is set
+	ips     []netip.Addr
+	err     error
+	expires time.Time // under Client.mu; zero until done
+}
+
+func (c *Client) lookupShared(ctx context.Context, host string) ([]netip.Addr, error) {
+	h := c.startLookup(host)
+	if h == nil {
+		return nil, errClosed
+	}
+	select {
+	case <-h.done:
+		return h.ips, h.err
+	case <-ctx.Done():
+		return nil, ctx.Err()
+	}
+}
+
+// startLookup returns nil once the client is closed.
+func (c *Client) startLookup(host string) *hostLookup {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.ctx.Err() != nil {
+		return nil
+	}
+	now := time.Now()
+	maps.DeleteFunc(c.hosts, func(_ string, h *hostLookup) bool { return !h.expires.IsZero() && !now.Before(h.expires) })
+	if h := c.hosts[host]; h != nil {
+		return h
+	}
+	h := &hostLookup{done: make(chan struct{})}
+	c.hosts[host] = h
+	c.workers.Go(func() {
+		h.ips, h.err = c.lookup(c.ctx, "ip", host)
+		c.mu.Lock()
+		defer c.mu.Unlock()
+		h.expires = time.Now().Add(linger)
+		close(h.done)
+	})
+	return h
 }
 
 func lookupError(host string, err error) error {

@@ -3,9 +3,9 @@ package locator
 import (
 	"context"
 	"net/netip"
+	"slices"
 	"time"
 
-	"github.com/yoidnet/overlay/internal/transport"
 	"github.com/yoidnet/overlay/internal/wire"
 )
 
@@ -14,7 +14,7 @@ const gaugePatience = 200 * time.Millisecond
 
 // Survey is what one call teaches about the way to a rendezvous server.
 type Survey struct {
-	Server netip.AddrPort // the one that answered
+	Server netip.AddrPort // the first that answered
 	RTT    time.Duration
 	// Local is this host's best address, and Observed the one that the server saw.
 	Local, Observed netip.AddrPort
@@ -26,19 +26,23 @@ type Survey struct {
 
 // Survey looks at a group without joining it. If the server answers with a
 // refusal, the error comes with Server, RTT and MTU.
-func (c *Client) Survey(ctx context.Context, u URL, key *transport.GroupKey) (Survey, error) {
-	roster, session, err := c.call(ctx, u, key, &wire.Register{Op: wire.Look})
-	if session == nil {
+func (l *Listing) Survey(ctx context.Context) (Survey, error) {
+	c, got := l.client, l.poll(ctx, &wire.Register{Op: wire.Look}, false)
+	first, err := slices.IndexFunc(got, answer.replied), got.failure()
+	if first < 0 {
 		return Survey{}, err
 	}
-	s := Survey{Server: session.RemoteAddr(), RTT: session.RTT(), Roster: roster}
+	s := Survey{Server: got[first].session.RemoteAddr(), RTT: got[first].session.RTT()}
+	if err == nil {
+		s.Roster = got.merge(false)
+	}
 	s.MTU = c.endpoint.PathMTU(ctx, s.Server, gaugePatience+2*s.RTT)
 	self := wire.Contact{Addrs: c.endpoint.Addrs(s.Server)}
 	if len(self.Addrs) > 0 {
 		s.Local = self.Addrs[0]
 	}
-	if err == nil && roster.Seen != nil {
-		s.Observed, s.Reach = *roster.Seen, self.SeenAt(*roster.Seen).Reach
+	if err == nil && s.Roster.Seen != nil {
+		s.Observed, s.Reach = *s.Roster.Seen, self.SeenAt(*s.Roster.Seen).Reach
 	}
 	return s, err
 }

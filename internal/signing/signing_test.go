@@ -69,3 +69,18 @@ func TestNoPartOfADatagramCanBeChanged(t *testing.T) {
 		}
 	}
 }
+
+func TestAnyKeyOfTheRingVerifies(t *testing.T) {
+	sender, origin := member(1)
+	sender.Group, sender.Others = [32]byte{1}, [][32]byte{{2}, {3}}
+	checker := &Keys{Group: [32]byte{2}, Others: [][32]byte{{1}}}
+	for _, group := range []byte{1, 2, 3, 1} {
+		sender.Prefer([32]byte{group})
+		b, d := &wire.Batch{Mark: wire.Mark{Origin: origin}}, &wire.Datagram{Origin: origin}
+		sender.SignBatch(b)
+		sender.SignDatagram(d)
+		if want := group != 3; checker.CheckBatch(b) != want || checker.CheckDatagram(d) != want {
+			t.Errorf("wrong verdict under key %d", group)
+		}
+	}
+}

@@ -62,7 +62,7 @@ var ErrWrongServer = errors.New("the server's key is not the one in the URL: che
 // DialRendezvous connects, in one round trip, to the address that answers first.
 // If keys are pinned, it takes only a server that holds one of them.
 func (e *Endpoint) DialRendezvous(ctx context.Context, addrs []netip.AddrPort, pinned ...[32]byte) (*Session, error) {
-	return race(ctx, e, callProtocol, addrs, func(_ context.Context, conn *quic.Conn) (*Session, error) {
+	return race(ctx, e, callProtocol, addrs, func(_ context.Context, conn *quic.Conn, _ int) (*Session, error) {
 		if len(pinned) > 0 && !slices.Contains(pinned, peerKey(conn)) {
 			return nil, ErrWrongServer
 		}

@@ -24,9 +24,12 @@ const (
 	noApplicationProtocol = 0x100 + 120
 )
 
+// errTryAgain, from a race's finish, asks for a new connection to the same address.
+var errTryAgain = errors.New("try again")
+
 // race shakes hands with all addresses side by side, runs finish on each
 // connection, and returns the first result. Every other connection is closed.
-func race[T any](ctx context.Context, e *Endpoint, proto protocol, addrs []netip.AddrPort, finish func(context.Context, *quic.Conn) (T, error)) (T, error) {
+func race[T any](ctx context.Context, e *Endpoint, proto protocol, addrs []netip.AddrPort, finish func(ctx context.Context, conn *quic.Conn, try int) (T, error)) (T, error) {
 	type outcome struct {
 		value T
 		err   error
@@ -40,12 +43,18 @@ func race[T any](ctx context.Context, e *Endpoint, proto protocol, addrs []netip
 	attempt := func(addr netip.AddrPort) {
 		var o outcome
 		var conn *quic.Conn
-		err := whileBusy(ctx, func() (err error) {
-			if conn, err = e.handshake(ctx, proto, addr); err == nil {
-				o.value, err = finish(ctx, conn)
+		err := errTryAgain
+		for try := 0; errors.Is(err, errTryAgain); try++ {
+			if conn != nil {
+				closeConn(conn, Abrupt)
 			}
-			return err
-		})
+			err = whileBusy(ctx, func() (err error) {
+				if conn, err = e.handshake(ctx, proto, addr); err == nil {
+					o.value, err = finish(ctx, conn, try)
+				}
+				return err
+			})
+		}
 		if err != nil {
 			o.err = &dialError{addr, err}
 		}

@@ -56,12 +56,7 @@ func DeriveKey(name, secret string) *GroupKey {
 	keyCache.Lock()
 	derive := keyCache.keys[password]
 	if derive == nil {
-		for other := range keyCache.keys {
-			if len(keyCache.keys) < maxCachedKeys {
-				break
-			}
-			delete(keyCache.keys, other)
-		}
+		makeRoom(keyCache.keys, maxCachedKeys)
 		derive = sync.OnceValue(func() *GroupKey {
 			return expandKey(must(pbkdf2.Key(sha256.New, string(password[:]), salt[:], kdfRounds, 32)))
 		})

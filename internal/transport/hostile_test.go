@@ -232,7 +232,7 @@ func TestFlashCrowdFromOneAddressGetsIn(t *testing.T) {
 func TestRefusalAfterTheHandshakeIsRetried(t *testing.T) {
 	simulate(t, func(w world) {
 		a, b, tries := w.member("192.0.2.1:1"), w.member("192.0.2.2:1"), 0
-		got, err := race(w.Context(), a.Endpoint, linkProtocol, at(b.Endpoint), func(context.Context, *quic.Conn) (int, error) {
+		got, err := race(w.Context(), a.Endpoint, linkProtocol, at(b.Endpoint), func(context.Context, *quic.Conn, int) (int, error) {
 			if tries++; tries < 3 {
 				return 0, &quic.TransportError{Remote: true, ErrorCode: quic.ConnectionRefused}
 			}

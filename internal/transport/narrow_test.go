@@ -15,7 +15,7 @@ func wideLink(w world) (dialled, accepted *Link) {
 	a, b, proto := w.member("192.0.2.1:1"), w.member("192.0.2.2:1"), linkProtocol
 	proto.quic = proto.quic.Clone()
 	proto.quic.InitialPacketSize = 1400
-	dialled = must(a.port.offerProof(w.Context(), must(a.handshake(w.Context(), proto, b.LocalAddr()))))
+	dialled = must(a.port.offerProof(w.Context(), must(a.handshake(w.Context(), proto, b.LocalAddr())), groupKey))
 	return dialled, <-b.links
 }
 

@@ -30,9 +30,12 @@ type packet struct {
 
 // SendPacket sends up to 1150 bytes to a member, outside any link. Like a packet
 // that the network loses, one that is too long or cannot be sent just vanishes.
+// A member that has several keys may get a copy under each.
 func (p *Port) SendPacket(to netip.AddrPort, payload []byte) {
 	if len(payload) <= wire.MaxPacket && p.ctx.Err() == nil {
-		p.endpoint.writeTo(to, p.key.Seal(payload))
+		for _, key := range p.ring.forPacket(to) {
+			p.endpoint.writeTo(to, key.Seal(payload))
+		}
 	}
 }
 
@@ -90,6 +93,14 @@ func (e *Endpoint) divert(b []byte, from net.Addr) bool {
 	return true
 }
 
+func (p *Port) receive(in packet) {
+	key := p.ring.find(groupTag(in.bytes[1:]))
+	if payload, ok := key.open(in.bytes); ok && p.handler.Packet != nil {
+		p.ring.noteUse(in.from, key)
+		p.handler.Packet(in.from, payload)
+	}
+}
+
 func (e *Endpoint) deliverPackets() {
 	for {
 		select {
@@ -99,9 +110,7 @@ func (e *Endpoint) deliverPackets() {
 			if !isSealed(in.bytes) {
 				e.receiveGauge(in.from, in.bytes)
 			} else if port := e.enter(groupTag(in.bytes[1:])); port != nil {
-				if payload, ok := port.key.open(in.bytes); ok && port.handler.Packet != nil {
-					port.handler.Packet(in.from, payload)
-				}
+				port.receive(in)
 				port.calls.Done()
 			}
 			pool.Put(in.bytes)

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"net/netip"
+	"slices"
 	"sync"
 	"time"
 
@@ -28,7 +29,7 @@ type Handler struct {
 // Port is an endpoint's presence in one group. It is safe for concurrent use.
 type Port struct {
 	endpoint *Endpoint
-	key      *GroupKey
+	ring     keyring
 	handler  Handler
 	ctx      context.Context // ends when the port or its endpoint closes
 	cancel   context.CancelFunc
@@ -36,18 +37,22 @@ type Port struct {
 }
 
 // Open starts to accept a group's links and packets. A key has one port at a time.
-func (e *Endpoint) Open(key *GroupKey, h Handler) (*Port, error) {
+// Members that have only one of the other keys are in the group too.
+func (e *Endpoint) Open(key *GroupKey, h Handler, others ...*GroupKey) (*Port, error) {
+	keys := append([]*GroupKey{key}, others...)
 	e.mu.Lock()
 	defer e.mu.Unlock()
 	if e.ctx.Err() != nil {
 		return nil, errClosed
 	}
-	if e.ports[key.tag] != nil {
+	if slices.ContainsFunc(keys, func(k *GroupKey) bool { return e.ports[k.tag] != nil }) {
 		return nil, errors.New("this peer is already in that group: leave it first, or use another peer")
 	}
-	p := &Port{endpoint: e, key: key, handler: h}
+	p := &Port{endpoint: e, ring: keyring{keys: keys}, handler: h}
 	p.ctx, p.cancel = context.WithCancel(e.ctx)
-	e.ports[key.tag] = p
+	for _, k := range keys {
+		e.ports[k.tag] = p
+	}
 	if h.Moved != nil && !e.watching && e.socket.real && e.socket.local.Addr().IsUnspecified() {
 		known := rankIPs(netip.Addr{}, interfaceIPs())
 		e.watching = true
@@ -61,8 +66,10 @@ func (e *Endpoint) Open(key *GroupKey, h Handler) (*Port, error) {
 func (p *Port) Close() {
 	e := p.endpoint
 	e.mu.Lock()
-	if e.ports[p.key.tag] == p {
-		delete(e.ports, p.key.tag)
+	for _, k := range p.ring.keys {
+		if e.ports[k.tag] == p {
+			delete(e.ports, k.tag)
+		}
 	}
 	e.mu.Unlock()
 	p.cancel()
@@ -82,7 +89,8 @@ func (e *Endpoint) enter(tag groupTag) *Port {
 }
 
 // Dial links to a member, trying its addresses side by side. It takes two round
-// trips, after which each end knows that the other has the group's key.
+// trips, after which each end knows that the other has the group's key. A key that
+// the member refuses costs another two, for the next of the ring.
 func (p *Port) Dial(ctx context.Context, addrs []netip.AddrPort) (*Link, error) {
 	if p.ctx.Err() != nil {
 		return nil, errClosed
@@ -93,7 +101,8 @@ func (p *Port) Dial(ctx context.Context, addrs []netip.AddrPort) (*Link, error) 
 
 	// Proofs take turns, so that a member with several addresses sees one link.
 	turn := make(chan struct{}, 1)
-	return race(ctx, p.endpoint, linkProtocol, addrs, func(ctx context.Context, conn *quic.Conn) (link *Link, err error) {
+	keys := p.ring.forDial(addrs)
+	return race(ctx, p.endpoint, linkProtocol, addrs, func(ctx context.Context, conn *quic.Conn, try int) (link *Link, err error) {
 		select {
 		case turn <- struct{}{}:
 			defer func() {
@@ -105,6 +114,9 @@ func (p *Port) Dial(ctx context.Context, addrs []netip.AddrPort) (*Link, error) 
 		case <-ctx.Done():
 			return nil, context.Cause(ctx)
 		}
-		return p.offerProof(ctx, conn)
+		if link, err = p.offerProof(ctx, conn, keys[try]); errors.Is(err, errNotMember) && try+1 < len(keys) {
+			err = errTryAgain
+		}
+		return link, err
 	})
 }

@@ -62,8 +62,8 @@ func limitProof(ctx context.Context, conn *quic.Conn) (inTime func() bool) {
 
 var errProofTimeout = errors.New("no proof of the group's key in time")
 
-func (p *Port) offerProof(ctx context.Context, conn *quic.Conn) (*Link, error) {
-	key, inTime := p.key, limitProof(ctx, conn)
+func (p *Port) offerProof(ctx context.Context, conn *quic.Conn, key *GroupKey) (*Link, error) {
+	inTime := limitProof(ctx, conn)
 	link, err := p.endpoint.newLink(conn, conn.OpenStream)
 	if err == nil {
 		tag := key.tag
@@ -80,18 +80,19 @@ func (p *Port) offerProof(ctx context.Context, conn *quic.Conn) (*Link, error) {
 	case err != nil:
 		return nil, err
 	}
+	p.ring.noteUse(link.RemoteAddr(), key)
 	link.watch.endpoint = p.endpoint
 	return link, nil
 }
 
 func (e *Endpoint) acceptLink(conn *quic.Conn) {
 	inTime := limitProof(e.ctx, conn)
-	link, port, err := e.checkProof(conn)
+	link, port, key, err := e.checkProof(conn)
 	if !inTime() {
 		err = errProofTimeout
 	}
 	if err == nil {
-		err = port.accept(link)
+		err = port.accept(link, key)
 	}
 	if err != nil {
 		e.log.Debug("link refused", "from", conn.RemoteAddr(), "error", printable(err))
@@ -101,27 +102,28 @@ func (e *Endpoint) acceptLink(conn *quic.Conn) {
 
 // checkProof reads the dialler's proof. A stranger, however slow, does not hold
 // up the port's Close.
-func (e *Endpoint) checkProof(conn *quic.Conn) (*Link, *Port, error) {
+func (e *Endpoint) checkProof(conn *quic.Conn) (*Link, *Port, *GroupKey, error) {
 	link, err := e.newLink(conn, func() (*quic.Stream, error) { return conn.AcceptStream(e.ctx) })
 	if err != nil {
-		return nil, nil, err
+		return nil, nil, nil, err
 	}
 	var tag groupTag
 	if _, err := io.ReadFull(link.control, tag[:]); err != nil {
-		return nil, nil, err
+		return nil, nil, nil, err
 	}
 	e.mu.Lock()
 	port := e.ports[tag]
 	e.mu.Unlock()
 	if port == nil || port.handler.Link == nil {
-		return nil, nil, errNotMember
+		return nil, nil, nil, errNotMember
 	}
-	return link, port, readProof(link, port.key, diallerProof)
+	key := port.ring.find(tag)
+	return link, port, key, readProof(link, key, diallerProof)
 }
 
 // accept answers a proven dialler and hands its link over.
-func (p *Port) accept(link *Link) error {
-	current := p.endpoint.enter(p.key.tag)
+func (p *Port) accept(link *Link, key *GroupKey) error {
+	current := p.endpoint.enter(key.tag)
 	if current != nil {
 		defer current.calls.Done()
 	}
@@ -129,10 +131,11 @@ func (p *Port) accept(link *Link) error {
 		return errNotMember
 	}
 	// A write this short does not wait for the other end.
-	if err := writeProof(link, p.key, acceptorProof, nil); err != nil {
+	if err := writeProof(link, key, acceptorProof, nil); err != nil {
 		return err
 	}
 	vouchFor(link.conn)
+	p.ring.noteUse(link.RemoteAddr(), key)
 	link.watch.endpoint = p.endpoint
 	p.handler.Link(link)
 	return nil
