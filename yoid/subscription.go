@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"context"
 	"fmt"
-	"slices"
 	"sync"
 	"time"
 
@@ -23,6 +22,7 @@ const (
 type Subscription struct {
 	g       *Group
 	channel string
+	index   int           // among the channel's subscriptions, under the group's lock; negative once closed
 	ready   chan struct{} // has a token while there may be something to return
 
 	mu      sync.Mutex // taken after the group's
@@ -49,7 +49,7 @@ func (g *Group) Subscribe(channel string) (*Subscription, error) {
 	if !g.engine.Subscribe(g.now, channel, true) {
 		return nil, fmt.Errorf("this member subscribes to %d channels, the limit: close some", datagram.MaxChannels)
 	}
-	s := &Subscription{g: g, channel: channel, ready: make(chan struct{}, 1)}
+	s := &Subscription{g: g, channel: channel, index: len(g.subscriptions[channel]), ready: make(chan struct{}, 1)}
 	g.subscriptions[channel] = append(g.subscriptions[channel], s)
 	return s, nil
 }
@@ -156,11 +156,7 @@ func (s *Subscription) Dropped() uint64 {
 // Close ends the subscription, and any Receive that waits. It always returns nil.
 func (s *Subscription) Close() error {
 	if g := s.g; g.lock() {
-		others := slices.DeleteFunc(g.subscriptions[s.channel], func(other *Subscription) bool { return other == s })
-		if g.subscriptions[s.channel] = others; len(others) == 0 {
-			delete(g.subscriptions, s.channel)
-			g.engine.Subscribe(g.now, s.channel, false)
-		}
+		s.withdraw()
 		g.unlock()
 	}
 	s.mu.Lock()
@@ -168,4 +164,20 @@ func (s *Subscription) Close() error {
 	s.closed, s.queue = true, datagram.Ring[Message]{}
 	signal(s.ready)
 	return nil
+}
+
+// withdraw takes s off its channel's list, within a step. The last takes its place.
+func (s *Subscription) withdraw() {
+	if s.index < 0 {
+		return
+	}
+	g := s.g
+	list := g.subscriptions[s.channel]
+	last := len(list) - 1
+	list[last].index = s.index
+	list[s.index], list[last], s.index = list[last], nil, -1
+	if g.subscriptions[s.channel] = list[:last]; last == 0 {
+		delete(g.subscriptions, s.channel)
+		g.engine.Subscribe(g.now, s.channel, false)
+	}
 }

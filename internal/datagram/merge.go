@@ -2,9 +2,9 @@ package datagram
 
 import (
 	"cmp"
-	"maps"
 	"math"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/yoidnet/overlay/internal/clock"
@@ -31,7 +31,8 @@ const (
 
 type merger struct {
 	reviewAt clock.Time
-	prefixes entries
+	prefixes entries // replaced, and never changed: a Merging reads them
+	awaited  *awaitedMerging
 	loud     map[string]clock.Time // unwanted channels, and when they are forgiven
 	// groups is how many prefixes and lone channels the next cover may have.
 	groups, minGroups int
@@ -52,6 +53,15 @@ func newMerger(entries int, clk *clock.Clock) *merger {
 	}
 }
 
+// loudNames lists the exceptions in no fixed order.
+func (m *merger) loudNames() []string {
+	names := make([]string, 0, len(m.loud))
+	for name := range m.loud {
+		names = append(names, name)
+	}
+	return names
+}
+
 func (m *merger) observe(d *wire.Datagram, wanted bool) {
 	size := len(d.Data) + 64 // an empty datagram has a cost too
 	m.heard, m.bytes = m.heard+1, m.bytes+size
@@ -67,7 +77,7 @@ func (m *merger) observe(d *wire.Datagram, wanted bool) {
 func (r *Router) review(k *link) {
 	m := k.merger
 	m.reviewAt = r.clock.After(reviewInterval)
-	if m.heard > 0 && m.heard < minSample && r.clock.Now-m.sampleFrom < maxSampleWait {
+	if m.awaited != nil || m.heard > 0 && m.heard < minSample && r.clock.Now-m.sampleFrom < maxSampleWait {
 		return
 	}
 	leak, aim := float64(m.leaking)/float64(max(m.bytes, 1)), r.cfg.LeakBudget*headroom
@@ -99,22 +109,25 @@ func differs(now, before int) bool { return max(now-before, before-now) > before
 
 // silence makes exceptions of the loudest channels, up to a share of the leak.
 func (r *Router) silence(k *link, share float64) {
-	m, total := k.merger, 0
-	for _, size := range m.leaks {
-		total += size
+	type leak struct {
+		channel string
+		size    int
 	}
-	excess := int(share * float64(total))
-	for _, channel := range slices.SortedFunc(maps.Keys(m.leaks), func(a, b string) int {
-		return cmp.Or(cmp.Compare(m.leaks[b], m.leaks[a]), cmp.Compare(a, b))
-	}) {
-		if excess <= 0 {
-			break
-		}
-		excess -= m.leaks[channel]
+	m, total := k.merger, 0
+	leaks := make([]leak, 0, len(m.leaks))
+	for channel, size := range m.leaks {
+		leaks, total = append(leaks, leak{channel, size}), total+size
+	}
+	slices.SortFunc(leaks, func(a, b leak) int {
+		return cmp.Or(cmp.Compare(b.size, a.size), strings.Compare(a.channel, b.channel))
+	})
+	for excess := int(share * float64(total)); excess > 0 && len(leaks) > 0; leaks = leaks[1:] {
+		channel := leaks[0].channel
+		excess -= leaks[0].size
 		delete(m.leaks, channel)
 		// Spread out, so that the channels do not all come back at once.
 		m.loud[channel] = r.clock.Now + loudFor + loudFor*time.Duration(len(m.loud)%1024)/1024
-		r.reconsider(k, channel)
+		r.reconsider(k, changeOf(channel))
 	}
 }
 
@@ -123,24 +136,10 @@ func (r *Router) forgive(k *link) {
 	for channel, until := range m.loud {
 		if until <= r.clock.Now {
 			delete(m.loud, channel)
-			r.reconsider(k, channel)
+			r.reconsider(k, changeOf(channel))
 		}
 	}
 	if len(m.leaks) >= MaxChannels {
 		clear(m.leaks)
-	}
-}
-
-func (r *Router) replan(k *link) {
-	r.retellLink(k)
-	wanted := slices.DeleteFunc(slices.SortedFunc(r.gather(k).all(), compareEntries), func(e wire.Entry) bool { return e.Match == wire.Except })
-	if len(wanted) <= r.cfg.MergeAbove/2 && k.told.size() <= r.cfg.MergeAbove {
-		k.merger = nil
-		return
-	}
-	m := k.merger
-	m.prefixes = entries{}
-	for _, prefix := range cover(wanted, m.groups, slices.Sorted(maps.Keys(m.loud)), m.leaks) {
-		m.prefixes.set(wire.Entry{Match: wire.Prefix, Name: prefix}, true)
 	}
 }

@@ -14,6 +14,7 @@ type node struct {
 	tree *tree
 	id   wire.Link
 	got  []wire.Datagram
+	jobs []*Merging
 }
 
 type tree struct {
@@ -21,6 +22,8 @@ type tree struct {
 	clock clock.Clock
 	nodes []*node // from 1
 	work  [][2]wire.Link
+	// slowJobs leaves a Merging to the next advance.
+	slowJobs bool
 }
 
 // newTree makes node i+2 a child of parents[i].
@@ -50,6 +53,7 @@ func (tr *tree) unlink(a, b wire.Link) {
 func (n *node) DataReady(to wire.Link)      { n.tree.work = append(n.tree.work, [2]wire.Link{n.id, to}) }
 func (n *node) DatagramsReady(to wire.Link) { n.DataReady(to) }
 func (n *node) Deliver(d *wire.Datagram)    { n.got = append(n.got, *d) }
+func (n *node) Merge(j *Merging)            { n.jobs = append(n.jobs, j) }
 func (n *node) Path(wire.Link) Path         { return Path{} }
 func (n *node) LinkTo(to wire.Node) wire.Link {
 	return wire.Link(to)
@@ -75,9 +79,34 @@ func (tr *tree) settle() {
 func (tr *tree) advance(d time.Duration) {
 	tr.clock.Now += d
 	for _, n := range tr.nodes[1:] {
-		n.Tick()
+		n.runJobs()
+		if n.Tick(); !tr.slowJobs {
+			n.runJobs()
+		}
 	}
 	tr.settle()
+}
+
+func (n *node) runJobs() {
+	for _, j := range n.jobs {
+		j.Run(func() bool { return false })
+		n.Merged(j)
+	}
+	n.jobs = nil
+}
+
+// wantTold fails if a look at all entries would tell any link something new.
+func (tr *tree) wantTold() {
+	tr.t.Helper()
+	for _, n := range tr.nodes[1:] {
+		for _, k := range n.links {
+			k.changed.all = true
+			if add, remove := n.differences(k); len(add)+len(remove) > 0 {
+				tr.t.Fatalf("node %d has yet to tell node %d of %v, and to take back %v", n.id, k.id, add, remove)
+			}
+			k.changed.all = false
+		}
+	}
 }
 
 func (n *node) take() []wire.Datagram {

@@ -31,6 +31,8 @@ type Host interface {
 	LinkTo(n wire.Node) wire.Link
 	// Path measures a link that is up.
 	Path(link wire.Link) Path
+	// Merge runs j outside the step, and then hands it to Merged.
+	Merge(j *Merging)
 }
 
 // Config describes one member's router. Only Self is required.
@@ -65,10 +67,11 @@ type Counts struct {
 
 // Router is one member's subscriptions and queues.
 type Router struct {
-	cfg    Config
-	host   Host
-	clock  *clock.Clock
-	counts Counts
+	cfg     Config
+	host    Host
+	clock   *clock.Clock
+	counts  Counts
+	weighed int // entries, for any link: the measure of the work that interest costs
 
 	seq        uint64
 	subscribed map[string]bool
@@ -134,10 +137,20 @@ func (r *Router) findOrAdd(id wire.Link) *link {
 // Open starts to use a link of the tree, or turns one around.
 func (r *Router) Open(id wire.Link, towardRoot bool) {
 	k := r.findOrAdd(id)
-	k.open, k.up = true, towardRoot
-	if r.inUse() {
-		k.settleAt = r.clock.After(settleTime)
-		r.retellAll()
+	same := k.open && k.up == towardRoot
+	if k.open, k.up = true, towardRoot; !r.inUse() {
+		return
+	}
+	if k.settleAt = r.clock.After(settleTime); same {
+		return
+	}
+	changed := changesOf(&k.wants)
+	for _, other := range r.links {
+		if other == k {
+			r.reconsider(k, changes{all: true})
+		} else if other.open { // also one that is no longer beyond k
+			r.reconsider(other, changed)
+		}
 	}
 }
 
@@ -155,9 +168,7 @@ func (r *Router) Close(id wire.Link) {
 	}
 	r.links = slices.DeleteFunc(r.links, func(other *link) bool { return other == k })
 	r.counts.LinkClosed += uint64(k.length)
-	if k.wants.size() > 0 {
-		r.retellAll()
-	}
+	r.spread(k, changesOf(&k.wants))
 }
 
 // beyond reports whether what came by source goes on over k. During a switch the

@@ -105,6 +105,7 @@ func TestSubscribersGetExactlyTheirChannels(t *testing.T) {
 		random := rand.New(rand.NewPCG(seed, 0))
 		parents := []wire.Link{1, 1, 2, 2, 4, 5}
 		tr := newTree(t, Config{MergeAbove: 1 + int(seed)}, parents...)
+		tr.slowJobs = seed%2 == 1
 		channel := func() string { return fmt.Sprintf("%b", 1+random.IntN(1+random.IntN(100))) }
 		for range 300 {
 			for range random.IntN(8) {
@@ -115,7 +116,14 @@ func TestSubscribersGetExactlyTheirChannels(t *testing.T) {
 				parents[child-2] = wire.Link(1 + random.IntN(child-1))
 				tr.link(wire.Link(child), parents[child-2])
 			}
+			if child := wire.Link(2 + random.IntN(30)); child <= 7 { // as the root role moves
+				tr.link(parents[child-2], child)
+				tr.settle()
+				tr.wantTold()
+				tr.link(child, parents[child-2])
+			}
 			tr.advance(time.Duration(random.IntN(8)) * time.Second)
+			tr.wantTold()
 			for range 10 {
 				sender, c := tr.nodes[1+random.IntN(7)], channel()
 				sender.Send(wire.Datagram{Channel: c})
@@ -132,7 +140,7 @@ func TestSubscribersGetExactlyTheirChannels(t *testing.T) {
 				n.Subscribe(c, false)
 			}
 		}
-		for range 10 {
+		for range 20 {
 			tr.advance(maxSampleWait)
 		}
 		for _, n := range tr.nodes[1:] {

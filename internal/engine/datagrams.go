@@ -74,6 +74,8 @@ type routerHost struct {
 	e *Engine
 }
 
+func (h routerHost) Merge(j *datagram.Merging) { h.Compute(j) }
+
 func (h routerHost) Path(id wire.Link) datagram.Path {
 	stats := h.Stats(id)
 	return datagram.Path{Queue: stats.LatestRTT - stats.MinRTT, Lost: stats.Lost}

@@ -2,6 +2,7 @@ package engine
 
 import (
 	"github.com/yoidnet/overlay/internal/clock"
+	"github.com/yoidnet/overlay/internal/datagram"
 	"github.com/yoidnet/overlay/internal/refine"
 )
 
@@ -18,8 +19,11 @@ func (e *Engine) Computed(now clock.Time, j Job) {
 	if !e.enter(now) {
 		return
 	}
-	if p, ok := j.(*refine.Planning); ok {
-		e.refiner.Planned(p)
+	switch j := j.(type) {
+	case *refine.Planning:
+		e.refiner.Planned(j)
+	case *datagram.Merging:
+		e.router.Merged(j)
 	}
 	e.settle()
 }

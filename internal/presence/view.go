@@ -15,6 +15,8 @@ type view struct {
 	stays    map[wire.ID][]wire.Node
 	missing  map[wire.Node]clock.Time // until when they are waited for
 	expireAt clock.Time
+	// The host's last answer, since a whole branch goes missing at one time.
+	graceFrom, graceUntil clock.Time
 }
 
 // Watch starts or stops this member's watch. It starts with this member alone.
@@ -65,11 +67,19 @@ func (t *Tracker) observe(node wire.Node) {
 		v.stays[m.Origin.ID] = append(v.stays[m.Origin.ID], node)
 		t.host.PresenceChanged(m.Origin.ID)
 	case known && v.missing[node] == 0:
-		until := t.clock.After(t.host.Grace())
+		until := t.graceEnd()
 		if v.missing[node] = until; v.expireAt == 0 || until < v.expireAt {
 			v.expireAt = until
 		}
 	}
+}
+
+func (t *Tracker) graceEnd() clock.Time {
+	v := t.view
+	if v.graceUntil == 0 || v.graceFrom != t.clock.Now {
+		v.graceFrom, v.graceUntil = t.clock.Now, t.clock.After(t.host.Grace())
+	}
+	return v.graceUntil
 }
 
 // Tick runs the tracker's timer.
