@@ -65,12 +65,14 @@ func flagName(key string) string {
 	return strings.ReplaceAll(strings.ToLower(strings.TrimSpace(key)), "_", "-")
 }
 
+var errLongKey = fmt.Errorf("a key is longer than %d bytes; keys are the names of flags", maxKeyLength)
+
 func put(into table, key string, value any) error {
 	key = flagName(key)
 	_, isGroups := value.(groupList)
 	switch _, twice := into[key]; {
 	case len(key) > maxKeyLength:
-		return fmt.Errorf("a key is longer than %d bytes; keys are the names of flags", maxKeyLength)
+		return errLongKey
 	case key == configFlag:
 		return errors.New("one settings file cannot name another; remove the key config")
 	case key == groupsKey && !isGroups:
@@ -293,6 +295,9 @@ func jsonGroups(tokens *json.Decoder) (groupList, error) {
 }
 
 func putParsed(into table, key string, value any) error {
+	if len(key) > maxKeyLength {
+		return errLongKey
+	}
 	switch value := value.(type) {
 	case nil:
 		return fmt.Errorf("%s has no value; remove the key, or give it one", key)

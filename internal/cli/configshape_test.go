@@ -33,6 +33,7 @@ func TestHeavySettingsAreRefused(t *testing.T) {
 		{"toml", strings.Repeat("a.", 1e5) + "a = 1", deep},
 		{"toml", "[a.a.a.a.a]\na.a.a.a = 1", deep},
 		{"toml", "a = " + strings.Repeat("{a = ", 9) + "1" + strings.Repeat("}", 9), deep},
+		{"json", `{"` + strings.Repeat("k", 1e5) + `": null}`, "longer than 64 bytes"},
 		{"yaml", "bridge: &a [*a]", deep},
 		{"yaml", numbered("k%d: 1\n", textfile.MaxKeys+1), wide},
 		{"yaml", numbered("---\nk%d: 1\n", textfile.MaxKeys+1), wide},
