@@ -2,6 +2,7 @@
 package main
 
 import (
+	"cmp"
 	"errors"
 	"log/slog"
 
@@ -48,8 +49,8 @@ it is down, and register again when it is back.`,
 			}
 			m.WatchRendezvous(server)
 			log.Info("listening", "address", server.Addr().String(), "key", server.Key(), cli.Access(config.Token))
-			<-cmd.Context().Done()
-			return server.Close()
+			failure := cli.AwaitFailure(cmd.Context(), server.Err)
+			return cmp.Or(failure, server.Close())
 		},
 	}
 	flags := root.Flags()

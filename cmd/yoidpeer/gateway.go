@@ -1,6 +1,7 @@
 package main
 
 import (
+	"context"
 	"errors"
 	"log/slog"
 	"maps"
@@ -90,17 +91,19 @@ func (f *gatewayFlags) run(cmd *cobra.Command, url string, moreBridges []string)
 	if f.reportEvery > 0 {
 		due = time.Tick(f.reportEvery)
 	}
-	for {
-		select {
-		case <-due:
-			report.write(gateway.Status())
-		case <-cmd.Context().Done():
-			gateway.Close()
-			report.write(gateway.Status())
-			s.leave(cmd.Context())
-			return nil
+	defer s.leave(cmd.Context())
+	return cli.Supervise(cmd.Context(), s.failure, func(ctx context.Context) error {
+		for {
+			select {
+			case <-due:
+				report.write(gateway.Status())
+			case <-ctx.Done():
+				gateway.Close()
+				report.write(gateway.Status())
+				return nil
+			}
 		}
-	}
+	})
 }
 
 func (f *gatewayFlags) check(cmd *cobra.Command, config island.Config) error {

@@ -89,7 +89,8 @@ exits when the stream ends, with status 3 if it did not get all of it.`,
 			if p.raw {
 				run = p.runRaw
 			}
-			if err := run(cmd.Context(), os.Stdin, os.Stdout); err != nil || cmd.Context().Err() == nil {
+			err = cli.Supervise(cmd.Context(), s.failure, func(ctx context.Context) error { return run(ctx, os.Stdin, os.Stdout) })
+			if err != nil || cmd.Context().Err() == nil {
 				return err
 			}
 			return p.confirm(leaving)

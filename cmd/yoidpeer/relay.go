@@ -2,6 +2,8 @@ package main
 
 import (
 	"github.com/spf13/cobra"
+
+	"github.com/yoidnet/overlay/internal/cli"
 )
 
 // relayNeighbors is higher than a member's default, since those behind NAT may
@@ -26,8 +28,7 @@ Open or forward its UDP port (--listen), and with --serve the rendezvous's too.`
 				return err
 			}
 			defer s.leave(cmd.Context())
-			<-cmd.Context().Done()
-			return nil
+			return cli.AwaitFailure(cmd.Context(), s.failure)
 		},
 	}
 	flags.addTo(cmd)

@@ -237,9 +237,17 @@ func (s *session) leave(ctx context.Context) {
 func (s *session) leaveBy(ctx context.Context) {
 	defer s.close()
 	s.monitor.Flush(ctx)
-	if err := s.group.Leave(ctx); err != nil {
+	if err := s.group.Leave(ctx); err != nil && s.group.Err() == nil {
 		s.log.Warn("left before the neighbours had caught up", "error", err)
 	}
+}
+
+// failure is nil unless one of the session's sockets has failed for good.
+func (s *session) failure() error {
+	if err := s.group.Err(); err != nil || s.server == nil {
+		return err
+	}
+	return s.server.Err()
 }
 
 func (s *session) close() {
