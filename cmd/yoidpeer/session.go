@@ -117,7 +117,7 @@ func (f *sessionFlags) open(cmd *cobra.Command, url string) (_ *session, err err
 		s.log.Warn("the secret begins or ends with white space, which counts; remove it unless the other members have it too")
 	}
 	if strings.ContainsFunc(config.Secret, isCombiningAccent) {
-		s.log.Warn("the secret has an accent saved apart from its letter, which differs from a typed one; retype it unless the other members have it so too")
+		s.log.Warn("the secret has an accent saved apart from its letter, which members of the first release do not match with a typed one; retype it if any of them are in the group and have it typed")
 	}
 	libraryLog := m.Log(f.logging.Logger(cmd.ErrOrStderr(), slog.LevelWarn))
 	key, err := keyfile.FromFlag(f.identity, s.log)
