@@ -128,6 +128,9 @@ func (c *cluster) route(q query) (*wire.Roster, error) {
 		if errors.Is(second.err, registry.ErrDenied) || second.err == nil && len(second.roster.Roots) > 0 {
 			return second.roster, second.err
 		}
+		if second.err == nil { // an older holder would know of the group
+			first.roster.Young = min(first.roster.Young, second.roster.Young)
+		}
 	case op != wire.Join && op != wire.Look:
 		c.errand(func() { c.askFirst(rest, q) })
 	}

@@ -206,6 +206,9 @@ func (s *Server) handle(q query) (*wire.Roster, error) {
 		callers = s.table.Callers(now, q.group, q.req.Sample)
 	}
 	s.mu.Unlock()
+	if err == nil {
+		roster.Young = max(registry.Youth-now, 0)
+	}
 	// A knock goes only where a holder of the group's key has called from.
 	for _, to := range callers {
 		if s.cluster == nil || !s.cluster.passElsewhere(to, q.req.Sealed) {

@@ -21,7 +21,7 @@ type Config struct {
 	// Listen is a UDP address. The default is any interface and any port.
 	Listen string
 	// Conn replaces Listen with the caller's socket, real or not. The caller
-	// closes it, after the peer.
+	// closes it, after the peer. If its WriteTo can block, it must honour SetWriteDeadline.
 	Conn net.PacketConn
 	// Advertise lists up to four addresses at which a router forwards to this
 	// peer: host:port, host (with the socket's port) or :port (at the address that
@@ -35,7 +35,9 @@ type Config struct {
 	// forwarding. It needs Linux and a real socket. The default is no mark.
 	DSCP int
 	// Logger is told of changes in the tree at debug level, and of trouble as
-	// warnings. A group waits for its handler, which must not call it. Nil is silent.
+	// warnings. Its handler runs on a goroutine of its own, so it may block or call
+	// the peer. Up to 1,024 records wait for it; a warning counts those dropped.
+	// Nil is silent.
 	Logger *slog.Logger
 	// MeterProvider can collect each group's [Stats] as metrics, and
 	// TracerProvider gets a span for each join and repair. Nil records nothing.
@@ -94,12 +96,14 @@ type GroupConfig struct {
 	AvoidInterface string
 	// RetainBytes and RetainFor limit the messages kept for members that were cut
 	// off or read late; they take memory only when used. The defaults are 32 MiB
-	// and 2 minutes. A quarter of RetainBytes is how far a sender may run ahead,
-	// so a member that retains less than the senders do risks gaps.
+	// and 2 minutes; the time runs from when the slowest member has a message. Each
+	// batch of messages counts 88 bytes more. Senders run ahead by at most a quarter
+	// of the group's least RetainBytes, so a small one can slow them on long paths.
 	RetainBytes int
 	RetainFor   time.Duration
 	// StallTimeout is how long an application that has stopped calling Receive
-	// still holds the senders back. The default is 10 s.
+	// still holds the senders back. Of the reader's and a waiting sender's, the
+	// smaller counts. The default is 10 s.
 	StallTimeout time.Duration
 
 	// MaxChannelEntries is how many subscribed channels this member names to a

@@ -25,8 +25,13 @@ var (
 	ErrEmpty = errors.New("the group has no members")
 	// ErrNotMember says that a peer to send to is not in the group.
 	ErrNotMember = errors.New("not a member of the group")
-	// ErrCutOff says that Flush or Leave could reach no member and no rendezvous.
+	// ErrCutOff says that Flush or Leave cannot vouch for this member's messages,
+	// because it is or was out of the group's reach.
 	ErrCutOff = errors.New("this member has been cut off")
+	// ErrBacklog says that Send has waited in vain for half of StallTimeout, while
+	// more than RetainBytes waited for Receive. Members that answer each other faster
+	// than they read get it. Nothing is lost if the caller goes on receiving.
+	ErrBacklog = errors.New("cannot send before receiving")
 	// ErrClosed says that the peer, group or subscription has been closed or left.
 	// If a failed socket closed it, the error matches and names that cause too.
 	ErrClosed = errors.New("use of a closed peer, group or subscription")

@@ -7,11 +7,10 @@ import (
 	"sync"
 	"time"
 
-	pool "github.com/libp2p/go-buffer-pool"
-
 	"github.com/yoidnet/overlay/internal/clock"
 	"github.com/yoidnet/overlay/internal/engine"
 	"github.com/yoidnet/overlay/internal/locator"
+	"github.com/yoidnet/overlay/internal/payload"
 	"github.com/yoidnet/overlay/internal/transport"
 	"github.com/yoidnet/overlay/internal/wire"
 )
@@ -56,15 +55,13 @@ type Group struct {
 
 	desertions int // times that a Publisher found nobody
 
-	flushed uint64 // how many of its own messages the group is known to have
-
 	joined, leaving, left, closed bool
 }
 
 func newGroup(p *Peer, address locator.URL, cfg GroupConfig) *Group {
 	g := &Group{
 		peer: p, address: address, cfg: cfg, log: p.log.With("group", address.Name),
-		uptime: uptime{started: time.Now()}, timerAt: clock.Never, links: map[wire.Link]*link{},
+		uptime: startUptime(), timerAt: clock.Never, links: map[wire.Link]*link{},
 		subscriptions: map[string][]*Subscription{}, priorities: map[string]int8{},
 		counters: Stats{Switches: map[string]uint64{}},
 	}
@@ -186,13 +183,17 @@ func (g *Group) shut() {
 	if g.closed {
 		return
 	}
+	reason := transport.Abrupt
+	if g.engine != nil && !g.engine.Relays() {
+		reason = transport.Graceful // or senders would wait for orphans that it does not have
+	}
 	for _, k := range g.links {
-		k.close(transport.Abrupt)
+		k.close(reason)
 	}
 	if g.timer != nil {
 		g.timer.Stop()
 	}
-	pool.Put(g.outbox.staged)
+	payload.Put(g.outbox.staged)
 	g.closed, g.engine, g.waiters, g.outbox = true, nil, nil, outbox{}
 	g.cancel(ErrClosed)
 }

@@ -89,9 +89,11 @@ func (h host) Notify(e event.Event) {
 	case event.Left:
 		g.left = true
 	case event.OutOfReach:
-		g.outOfReach()
+		g.outOfReach(e.Cause)
 	case event.Twin:
 		g.log.Warn("another member runs with a copy of this peer's key, and shares its ID: give each its own", "id", g.peer.ID().Short())
+	case event.Apart:
+		g.log.Warn("the group is split: other members are running, but no link to them comes up; check the firewalls, or run 'yoidpeer relay' on a host that all can reach")
 	case event.Stalled:
 		level = slog.LevelWarn
 	}

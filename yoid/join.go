@@ -8,11 +8,10 @@ import (
 	"net/netip"
 	"time"
 
-	pool "github.com/libp2p/go-buffer-pool"
-
 	"github.com/yoidnet/overlay/internal/clock"
 	"github.com/yoidnet/overlay/internal/engine"
 	"github.com/yoidnet/overlay/internal/locator"
+	"github.com/yoidnet/overlay/internal/payload"
 	"github.com/yoidnet/overlay/internal/tap"
 	"github.com/yoidnet/overlay/internal/transport"
 	"github.com/yoidnet/overlay/internal/wire"
@@ -34,6 +33,7 @@ type calls struct {
 	answered bool
 	lastErr  error
 	refusal  error // an answer that ends a Join
+	dialErr  error // of the last link that did not come up
 }
 
 func (g *Group) join(ctx context.Context) error {
@@ -59,7 +59,7 @@ func (g *Group) join(ctx context.Context) error {
 	g.engine = tap.NewEngine(ctx, engine.Config{
 		ID: wire.ID(g.peer.ID()), Self: where.self(), Name: g.peer.cfg.Name, Seed: rand.Uint64(),
 		MaxNeighbors: g.cfg.MaxNeighbors, RetainBytes: g.cfg.RetainBytes, RetainFor: g.cfg.RetainFor,
-		StallTimeout: g.cfg.StallTimeout, Release: pool.Put,
+		StallTimeout: g.cfg.StallTimeout, Release: payload.Put,
 		Audience: uint32(g.cfg.Audience), Class: wire.Class(g.cfg.Class), Plan: g.cfg.Plan && g.cfg.Source == g.peer.ID(),
 		MergeAbove: g.cfg.MaxChannelEntries, LeakBudget: g.cfg.LeakBudget,
 		Passive: g.cfg.NeverPushBack, History: g.cfg.History, Outside: g.outside, Keys: signer,
@@ -127,8 +127,8 @@ func (g *Group) register(req *wire.Register) {
 	})
 }
 
-func (g *Group) receivePacket(from netip.AddrPort, payload []byte) {
-	if f, err := wire.DecodePacket(payload); err == nil && f != nil && g.lock() {
+func (g *Group) receivePacket(from netip.AddrPort, packet []byte) {
+	if f, err := wire.DecodePacket(packet); err == nil && f != nil && g.lock() {
 		defer g.unlock()
 		locator.Localize(f, from.Addr())
 		g.engine.HandlePacket(g.now, from, f)
@@ -146,8 +146,11 @@ func (g *Group) Leave(ctx context.Context) error {
 	defer g.unlock()
 	g.publishStaged()
 	g.leaving = true
-	if g.counters.MessagesSent > g.flushed {
-		if err := g.flush(ctx); err != nil {
+	if err := g.await(ctx, func() bool { return len(g.outbox.line) == 0 }); err != nil { // calls of Send give up
+		return err
+	}
+	if g.engine.Unflushed() {
+		if err := g.awaitFlush(ctx, g.beginFlush()); err != nil {
 			return err
 		}
 	}

@@ -9,6 +9,7 @@ import (
 
 	"github.com/yoidnet/overlay/internal/clock"
 	"github.com/yoidnet/overlay/internal/locator"
+	"github.com/yoidnet/overlay/internal/payload"
 	"github.com/yoidnet/overlay/internal/transport"
 	"github.com/yoidnet/overlay/internal/wire"
 )
@@ -100,6 +101,7 @@ func (k *link) start(conn *transport.Link) {
 // read hands a stream's frames to the engine, all that have arrived in one step.
 func (k *link) read(stream io.Reader, buffer int, takesBatches bool) error {
 	frames := wire.NewDecoder(stream, buffer)
+	frames.Payloads = payload.Get
 	for {
 		f, err := frames.Next()
 		if err != nil || !k.lock() {
@@ -136,9 +138,13 @@ func (k *link) fail(err error) {
 	}
 	g, reason := k.g, transport.Abrupt
 	defer g.unlock()
-	if errors.Is(err, wire.ErrMalformed) || errors.Is(err, transport.ErrNotReading) {
+	if k.conn != nil && (errors.Is(err, wire.ErrMalformed) || errors.Is(err, transport.ErrNotReading)) {
 		reason = transport.Malformed
 		g.log.Warn("closed a link", "peer", ID(k.conn.Peer()).Short(), "error", err)
+	}
+	if k.conn == nil {
+		g.calls.dialErr = err
+		g.log.Debug("a link did not come up", "error", err)
 	}
 	k.close(reason)
 	g.engine.LinkDown(g.now, k.id, transport.IsGraceful(err))

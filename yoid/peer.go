@@ -124,8 +124,8 @@ func (p *Peer) remove(g *Group) {
 	delete(p.groups, g)
 }
 
-// Close drops out of all groups at once and leaves no goroutine. The others
-// repair their trees as after a crash, so messages that have not left this peer
+// Close drops out of all groups at once and leaves no goroutine. Its children
+// repair their trees as after a crash, and messages that have not left this peer
 // are lost with it: call [Group.Leave] or [Group.Flush] first.
 //
 // It waits up to 2 s each for a log handler and a provider that lag. A call of

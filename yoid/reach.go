@@ -1,11 +1,14 @@
 package yoid
 
 import (
+	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"math/rand/v2"
 	"net/netip"
 
+	"github.com/yoidnet/overlay/internal/event"
 	"github.com/yoidnet/overlay/internal/locator"
 	"github.com/yoidnet/overlay/internal/wire"
 )
@@ -50,8 +53,13 @@ func (g *Group) moved() {
 	}
 }
 
-func (g *Group) outOfReach() {
-	if !g.joined && g.calls.refusal == nil {
+func (g *Group) outOfReach(cause event.Cause) {
+	switch {
+	case g.joined || g.calls.refusal != nil:
+	case cause == event.Handshake:
+		g.calls.refusal = fmt.Errorf("members answer small packets, but no link to them comes up (%w): check that the path carries UDP packets of 1,200 bytes and that no firewall blocks QUIC; otherwise %w",
+			cmp.Or(g.calls.dialErr, errors.New("the handshakes timed out")), ErrNeedsRelay)
+	default:
 		g.calls.refusal = fmt.Errorf("%w: run 'yoidpeer relay' for this group on a host that all can reach, or forward a UDP port to a member and advertise it", ErrNeedsRelay)
 	}
 }

@@ -8,9 +8,8 @@ import (
 	"sync"
 	"sync/atomic"
 
-	pool "github.com/libp2p/go-buffer-pool"
-
 	"github.com/yoidnet/overlay/internal/clock"
+	"github.com/yoidnet/overlay/internal/payload"
 	"github.com/yoidnet/overlay/internal/wire"
 )
 
@@ -49,7 +48,8 @@ type inbox struct {
 // what has arrived is returned even if ctx has ended.
 //
 // From its first call on, a member that reads slowly slows the senders. One that
-// stops for [GroupConfig.StallTimeout] is left behind until it reads again.
+// stops for [GroupConfig.StallTimeout], its own or a waiting sender's, is
+// left behind until it reads again.
 func (g *Group) Receive(ctx context.Context) (Message, error) {
 	in := &g.inbox
 	for waited := false; ; waited = true {
@@ -137,7 +137,7 @@ func (in *inbox) load(from ID, seq uint64, batch []byte) {
 		in.slab = bytes.Clone(batch)
 		return
 	}
-	in.pooled = pooledCopy(batch)
+	in.pooled = payload.Copy(batch)
 	in.rest = in.pooled
 }
 
@@ -165,7 +165,7 @@ func (in *inbox) cutSlab() {
 	}
 	in.slab, in.rest = bytes.Clone(in.rest[:len(in.rest)-len(after)]), after
 	if len(in.rest) == 0 {
-		pool.Put(in.pooled)
+		payload.Put(in.pooled)
 		in.rest, in.pooled = nil, nil
 	}
 }
@@ -173,6 +173,6 @@ func (in *inbox) cutSlab() {
 func (in *inbox) close() {
 	in.mu.Lock()
 	defer in.mu.Unlock()
-	pool.Put(in.pooled)
+	payload.Put(in.pooled)
 	in.slab, in.rest, in.pooled = nil, nil, nil
 }

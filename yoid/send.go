@@ -4,9 +4,10 @@ import (
 	"context"
 	"encoding/binary"
 	"fmt"
+	"slices"
 
-	pool "github.com/libp2p/go-buffer-pool"
-
+	"github.com/yoidnet/overlay/internal/flood"
+	"github.com/yoidnet/overlay/internal/payload"
 	"github.com/yoidnet/overlay/internal/wire"
 )
 
@@ -19,21 +20,54 @@ const maxWhole = wire.MaxPayload - binary.MaxVarintLen32
 // outbox gathers messages into a batch while the links' writers are busy. A
 // batch is begun only when the engine can take it, so it can go at any time.
 type outbox struct {
-	staged   []byte
-	count    int
-	chunking bool // a large message is under way, and nothing may come between
+	staged []byte
+	count  int
+
+	// line holds the calls of Send in the order that they came. Only the first may
+	// publish, so nothing comes between the chunks of a large message, and no
+	// goroutine starves another.
+	line     []turn
+	lastTurn turn
+	waiting  int // of those in line
+}
+
+type turn uint64
+
+func (o *outbox) fits(data []byte) bool { return o.count > 0 && len(o.staged)+len(data) <= maxWhole }
+
+func (o *outbox) stage(data []byte) {
+	if o.count == 0 {
+		o.staged = payload.Get(wire.MaxPayload)[:0]
+	}
+	o.staged, o.count = wire.AppendMessage(o.staged, data), o.count+1
+}
+
+func (o *outbox) queue() turn {
+	o.lastTurn++
+	o.line = append(o.line, o.lastTurn)
+	return o.lastTurn
+}
+
+func (o *outbox) leave(t turn) {
+	if at := slices.Index(o.line, t); at >= 0 { // a closed group has no line
+		o.line = slices.Delete(o.line, at, at+1)
+	}
 }
 
 // Send sends a copy of data to all other members. It returns once the message
 // is in this member's log, and blocks while the slowest member that is reading
-// lags too far. After an error no member gets any of the message.
+// lags too far. Concurrent calls take turns. After an error no member gets any
+// of the message.
+//
+// It may be called from the loop that calls Receive, at any number of members. If
+// more than [GroupConfig.RetainBytes] then waits to be received, it fails with [ErrBacklog].
 func (g *Group) Send(ctx context.Context, data []byte) error {
 	if err := g.checkSend(ctx, data); err != nil {
 		return err
 	}
 	g.mu.Lock()
-	if out := &g.outbox; out.count > 0 && len(out.staged)+len(data) <= maxWhole {
-		out.staged, out.count = wire.AppendMessage(out.staged, data), out.count+1
+	if g.outbox.fits(data) {
+		g.outbox.stage(data)
 		g.counters.countSent(data)
 		g.mu.Unlock()
 		return nil
@@ -59,60 +93,73 @@ func (g *Group) checkSend(ctx context.Context, data []byte) error {
 
 // send is Send within a step.
 func (g *Group) send(ctx context.Context, data []byte) error {
-	g.publishStaged()
-	if err := g.awaitWindow(ctx, false); err != nil {
+	t := g.outbox.queue()
+	defer g.outbox.leave(t)
+	if err := g.awaitTurn(ctx, t, data); err != nil {
 		return err
 	}
 	switch {
 	case len(data) > maxWhole:
-		if err := g.sendChunks(ctx, data); err != nil {
+		if err := g.sendChunks(ctx, t, data); err != nil {
 			return err
 		}
-	case g.writerComing():
-		g.outbox.staged, g.outbox.count = wire.AppendMessage(pool.Get(wire.MaxPayload)[:0], data), 1
+	case g.outbox.count > 0 || g.writerComing():
+		g.outbox.stage(data)
 	default:
-		payload := wire.AppendMessage(pool.Get(len(data) + binary.MaxVarintLen32)[:0], data)
-		g.engine.Publish(g.now, wire.Batch{Count: 1, Payload: payload})
+		whole := wire.AppendMessage(payload.Get(len(data) + binary.MaxVarintLen32)[:0], data)
+		g.engine.Publish(g.now, wire.Batch{Count: 1, Payload: whole})
 	}
 	g.counters.countSent(data)
 	return nil
 }
 
-// awaitWindow returns when the engine can take a batch and nothing is staged.
-func (g *Group) awaitWindow(ctx context.Context, midMessage bool) error {
-	for {
-		if !g.windowOpen(midMessage) {
-			if err := g.pushedBack(ctx, midMessage); err != nil {
-				return err
-			}
+// awaitTurn returns when t is first in line, and data fits the staged batch or
+// there is none and the engine can take one.
+func (g *Group) awaitTurn(ctx context.Context, t turn, data []byte) error {
+	for !g.leaving {
+		if !g.outbox.fits(data) {
+			g.publishStaged()
 		}
-		if g.leaving {
-			return ErrClosed
-		}
-		if g.outbox.count == 0 {
+		if g.mayPublish(t) {
 			return nil
 		}
-		g.publishStaged() // another sender's, from while this one waited
+		if err := g.pushedBack(ctx, t); err != nil {
+			return err
+		}
 	}
+	return ErrClosed
 }
 
-func (g *Group) windowOpen(midMessage bool) bool {
-	return g.leaving || g.outbox.chunking == midMessage && g.engine.CanPublish()
+func (g *Group) mayPublish(t turn) bool {
+	return g.outbox.line[0] == t && (g.outbox.count > 0 || g.engine.CanPublish())
 }
 
 // pushedBack waits for the window, and books the time to the link that held it shut.
-func (g *Group) pushedBack(ctx context.Context, midMessage bool) error {
+func (g *Group) pushedBack(ctx context.Context, t turn) error {
 	since, slowest := g.now, g.engine.Slowest()
+	if g.outbox.waiting++; g.outbox.waiting == 1 {
+		g.engine.SetWaiting(g.now, true)
+	}
+	jammed := false
 	err := g.awaitGroup(ctx, func() bool {
-		open := g.windowOpen(midMessage)
-		if !open {
-			slowest = g.engine.Slowest()
+		if g.leaving || g.mayPublish(t) {
+			return true
 		}
-		return open
+		slowest, jammed = g.engine.Slowest(), jammed || g.engine.Jammed()
+		return jammed
 	})
+	if g.closed {
+		return err
+	}
+	if g.outbox.waiting--; g.outbox.waiting == 0 {
+		g.engine.SetWaiting(g.now, false)
+	}
 	g.counters.PushBack += g.now - since
 	if k := g.links[slowest]; k != nil {
 		k.pushBack += g.now - since
+	}
+	if err == nil && jammed {
+		return fmt.Errorf("%w: over %d bytes wait here while the others wait for this member; receive some first, or raise RetainBytes", ErrBacklog, g.cfg.RetainBytes)
 	}
 	return err
 }
@@ -131,30 +178,21 @@ func (g *Group) publishStaged() {
 	if out.count == 0 {
 		return
 	}
-	batch := wire.Batch{Count: out.count, Payload: out.staged}
+	batch := wire.Batch{Count: out.count, Payload: payload.Fit(out.staged)}
 	out.staged, out.count = nil, 0
-	if staged := batch.Payload; len(staged) <= cap(staged)/2 { // the log is charged for capacity
-		batch.Payload = pooledCopy(staged)
-		pool.Put(staged)
-	}
 	g.engine.Publish(g.now, batch)
 }
 
-func (g *Group) sendChunks(ctx context.Context, data []byte) error {
-	g.outbox.chunking = true
-	defer func() { g.outbox.chunking = false }()
+func (g *Group) sendChunks(ctx context.Context, t turn, data []byte) error {
 	for offset := 0; offset < len(data); offset += wire.MaxPayload {
-		if err := g.awaitWindow(ctx, true); err != nil {
+		if err := g.awaitTurn(ctx, t, data); err != nil {
+			if !g.closed {
+				g.engine.Publish(g.now, flood.Abandonment())
+			}
 			return err
 		}
 		chunk := data[offset:min(offset+wire.MaxPayload, len(data))]
-		g.engine.Publish(g.now, wire.Batch{Offset: offset, Total: len(data), Payload: pooledCopy(chunk)})
+		g.engine.Publish(g.now, wire.Batch{Offset: offset, Total: len(data), Payload: payload.Copy(chunk)})
 	}
 	return nil
-}
-
-func pooledCopy(b []byte) []byte {
-	c := pool.Get(len(b))
-	copy(c, b)
-	return c
 }

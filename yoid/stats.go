@@ -18,7 +18,7 @@ type Stats struct {
 	MessagesReceived, BytesReceived uint64 // bytes include 1 to 3 of framing for each
 	// Gaps counts the GapErrors returned, and MessagesLost what they covered.
 	Gaps, MessagesLost uint64
-	// RetainedBytes is the memory that the message log holds.
+	// RetainedBytes is what the message log holds, as RetainBytes counts it.
 	RetainedBytes int
 	// PushBack is how long calls of Send have been blocked.
 	PushBack time.Duration

@@ -95,6 +95,10 @@ func TestMembersBehindACrashAreNotTakenForAbsent(t *testing.T) {
 // restarted while its old link still looks alive.
 func TestAGreetingCanBeAnswered(t *testing.T) {
 	greetings := map[string]func(w *world, from, to *member){
+		"message": func(w *world, from, to *member) {
+			w.must(from.Send(w.ctx, nil))
+			w.receive(to)
+		},
 		"datagram": func(w *world, from, to *member) {
 			inbox := w.inboxOf(to)
 			time.Sleep(10 * time.Millisecond)

@@ -50,7 +50,8 @@ type Engine struct {
 	movers    []mover
 	claims    []uint64 // the nonces of the latest
 	departure departure
-	stranding stranding
+	solitude  solitude
+	vouched   uint64    // the last of its own messages that a Flush has ended for
 	entrance  *entrance // nil at a member
 }
 
@@ -101,7 +102,7 @@ func (e *Engine) settle() {
 	}
 	e.tree.RetireLinks()
 	e.refiner.Settle()
-	e.settleStranding()
+	e.settleSolitude()
 	e.advanceDeparture()
 }
 
@@ -122,6 +123,9 @@ func (e *Engine) Tick(now clock.Time) {
 	e.log.Tick(e.tree.IsRoot())
 	e.router.Tick()
 	e.presence.Tick()
+	if e.solitude.tick(&e.clock) {
+		e.tree.RefreshNow()
+	}
 	e.tickEntrance()
 	e.tickFetch()
 	e.tickCensuses()
@@ -142,10 +146,11 @@ func (e *Engine) HandleFrame(now clock.Time, id wire.Link, f wire.Frame) {
 		e.noteTraffic(k)
 		k.dataIn += onWire(f.Payload)
 		e.refiner.Passed(k.id, f.Origin.Node, f.Index)
+		e.router.Directory().Heard(f.Origin)
 		if e.passToLog(k, f) {
 			return // the hot path: a batch changes nothing but the log
 		}
-	case *wire.Marks, *wire.Gap, *wire.Ack:
+	case *wire.Marks, *wire.Gap, *wire.Ack, *wire.Lag:
 		e.passToLog(k, f)
 	case *wire.Sync:
 		if e.passToLog(k, f) && k.purpose == forFetch {
@@ -218,7 +223,9 @@ func (e *Engine) Registered(now clock.Time, req *wire.Register, roster *wire.Ros
 	if e.entrance != nil && req.Op == wire.Look {
 		e.searchEntry(roster)
 	} else {
-		e.noteRoster(req, roster)
+		if roster != nil {
+			e.solitude.noteRoster(&e.clock, req.Op, roster, e.timeout(0))
+		}
 		e.tree.Registered(req, roster)
 	}
 	e.settle()

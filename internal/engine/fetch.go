@@ -11,8 +11,8 @@ import (
 	"github.com/yoidnet/overlay/internal/wire"
 )
 
-// A new neighbour may have joined after the messages that this member lacks. It
-// then answers Short and names others. This member probes them, takes one
+// A neighbour may have joined after the messages that this member lacks, or retain
+// too little to have them. It then says Short and names others. This member probes them, takes one
 // catch-up from the nearest that is old enough, and asks the neighbour again.
 // If nobody has everything, it gives up what nobody has, and tries again.
 //
@@ -94,6 +94,9 @@ func (e *Engine) receiveShort(k *link, short *wire.Short) {
 		e.fetch.failed++
 		e.close(k, true)
 		e.probeDonors(short.Try)
+	case k.carries && e.log.Lacks(short.Floors) == 0: // they have come by another link
+		e.log.Ask(k.id)
+		return
 	case k.carries:
 		e.noteShortNeighbor(k, short)
 		e.probeDonors(slices.Concat(short.Try, e.donorsFor(k)))

@@ -77,3 +77,6 @@ func (e *Engine) depart(graceful bool) {
 	}
 	e.host.Notify(event.Event{Kind: event.Left})
 }
+
+// Relays reports whether some member may depend on this one for messages of others.
+func (e *Engine) Relays() bool { return e.log.Relays() }

@@ -48,14 +48,16 @@ func (e *Engine) Publish(now clock.Time, b wire.Batch) {
 	}
 }
 
-// Flush returns a ticket for Flushed.
-func (e *Engine) Flush(now clock.Time) uint64 {
-	e.enter(now)
-	return e.log.Flush()
+// SetWaiting says whether the application waits for CanPublish. Meanwhile it may
+// be unable to read, so others are not made to wait for that.
+func (e *Engine) SetWaiting(now clock.Time, waiting bool) {
+	if e.enter(now) {
+		e.log.SetWaiting(waiting)
+	}
 }
 
-// Flushed reports whether every member has what this one had at the Flush.
-func (e *Engine) Flushed(ticket uint64) bool { return e.log.Flushed(ticket) }
+// Jammed reports whether the application should stop waiting, and read.
+func (e *Engine) Jammed() bool { return e.log.Jammed() }
 
 // Readable reports whether Read may return something.
 func (e *Engine) Readable() bool { return e.present() && e.log.Readable() }

@@ -8,7 +8,7 @@ import "github.com/yoidnet/overlay/internal/wire"
 type Event struct {
 	Kind  Kind
 	Peer  wire.Node // the other member concerned, if any
-	Cause Cause     // for Attached and BecameRoot
+	Cause Cause     // for Attached, BecameRoot and OutOfReach
 }
 
 // Kind says what happened. The values read as log messages.
@@ -27,6 +27,7 @@ const (
 	Stalled     Kind = "reader stalled"
 	Shed        Kind = "shed"              // Peer was asked to move, to relieve this member
 	OutOfReach  Kind = "out of reach"      // the group lives, but no member can take this newcomer
+	Apart       Kind = "apart"             // Peer lives in another tree of the group, and the two cannot link
 	Deserted    Kind = "no member answers" // to a sender outside the group
 	Twin        Kind = "twin"              // Peer runs with a copy of this member's key
 	Left        Kind = "left"              // Leave is complete; the host may drop the engine
@@ -46,5 +47,6 @@ const (
 	Refine     Cause = "refine"     // a cheaper parent
 	Redirect   Cause = "redirect"   // the parent asked this member to move
 	Shedding   Cause = "shedding"   // the parent could not carry this member
+	Handshake  Cause = "handshake"  // with OutOfReach: members answer probes, but no link comes up
 	Handover   Cause = "handover"   // the root role moved along a link
 )

@@ -44,22 +44,63 @@ func TestSendersAreLimited(t *testing.T) {
 	}
 }
 
-func TestDeclaredLengthsTakeNoMemoryAndHaveALimit(t *testing.T) {
+func TestDeclaredLengthsTakeNoMemory(t *testing.T) {
 	l := fedLog()
-	const fitting = maxReassembly / wire.MaxMessage
-	for n := range wire.Node(fitting) {
+	const senders = 2 * maxAssembly / wire.MaxMessage
+	for n := range wire.Node(senders) {
 		l.Handle(1, chunk(100+n, 1, 0, 10, wire.MaxMessage))
 	}
 	l.Handle(1, chunk(2, 1, 0, 10, 20))
 	l.Handle(1, chunk(2, 2, 10, 10, 20))
-	if d, ok := l.Read(); !ok || !d.Lost || d.From.Node != 2 {
-		t.Errorf("the message past the limit came as %+v, %v", d, ok)
+	if d, ok := l.Read(); !ok || len(d.Whole) != 20 {
+		t.Errorf("beside unfinished messages, another came as %+v, %v", d, ok)
 	}
-	held := 0
-	for _, s := range l.senders.list {
-		held += cap(s.partial)
+	if held := l.reader.assembly.bytes; held > senders*10*reserveFactor {
+		t.Errorf("%d bytes are held for %d received", held, senders*10)
 	}
-	if held > fitting*10*reserveFactor {
-		t.Errorf("%d bytes are held for %d received", held, fitting*10)
+}
+
+func TestAFullAssemblyGivesUpTheLongestSilent(t *testing.T) {
+	l := fedLog()
+	l.reader.assembly.limit = 250
+	for n := range wire.Node(3) {
+		l.clock.Now += time.Second
+		l.Handle(1, chunk(2+n, 1, 0, 50, 100))
+		l.Read()
+	}
+	for n := range wire.Node(3) {
+		l.Handle(1, chunk(2+n, 2, 50, 50, 100))
+		if d, ok := l.Read(); !ok || d.From.Node != 2+n || d.Lost != (n == 0) {
+			t.Errorf("the message of sender %d came as %+v, %v", n, d, ok)
+		}
+	}
+	if a := &l.reader.assembly; a.bytes != 0 || len(a.underWay) != 0 {
+		t.Errorf("%d bytes of %d messages are left", a.bytes, len(a.underWay))
+	}
+}
+
+func TestOnlyADeadSendersMessageExpires(t *testing.T) {
+	for silence, lost := range map[time.Duration]bool{renewal + 2*sweepInterval: false, maxSilence + 2*sweepInterval: true} {
+		l := fedLog()
+		l.Handle(1, chunk(2, 1, 0, 50, 100))
+		l.Read()
+		for ; l.clock.Now < silence; l.clock.Now += time.Second {
+			l.Tick(false)
+		}
+		l.Handle(1, chunk(2, 2, 50, 50, 100))
+		if d, ok := l.Read(); !ok || d.Lost != lost {
+			t.Errorf("after %v of silence the message came as %+v, %v", silence, d, ok)
+		}
+	}
+}
+
+func TestAnAbandonedMessageIsFreedAtOnce(t *testing.T) {
+	l := fedLog()
+	l.Handle(1, chunk(2, 1, 0, wire.MaxPayload, wire.MaxMessage))
+	end := Abandonment()
+	end.Mark = wire.Mark{Origin: wire.Origin{Node: 2}, Index: 2}
+	l.Handle(1, &end)
+	if d, ok := l.Read(); ok || l.reader.assembly.bytes > 2 {
+		t.Errorf("got %+v, and %d bytes are held", d, l.reader.assembly.bytes)
 	}
 }

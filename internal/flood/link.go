@@ -2,6 +2,7 @@ package flood
 
 import (
 	"slices"
+	"time"
 
 	"github.com/yoidnet/overlay/internal/clock"
 	"github.com/yoidnet/overlay/internal/wire"
@@ -23,51 +24,25 @@ const (
 type link struct {
 	id  wire.Link
 	use Use
-
-	queue []wire.Frame // goes ahead of the cursor
-	idle  bool         // Next has returned nil, so the host wants a DataReady
-
-	// The other end's marks: the part that has come, then the whole.
+	// The other end's marks: the part that has come, then the whole until it is used.
 	incoming []wire.Mark
 	theirs   *wire.Marks
-	has      map[wire.Origin]uint64
 
-	openedAt  uint64 // the head when this member's marks were taken
-	streaming bool
-	cursor    uint64
-
+	feed
 	wave
 	holdUntil clock.Time // set once the link is lost
 }
 
 func (k *link) inTree() bool { return k.use == Up || k.use == Down }
 
-func (l *Log) find(id wire.Link) *link {
-	for _, k := range l.links {
-		if k.id == id {
-			return k
-		}
-	}
-	return nil
-}
-
-func (l *Log) findOrAdd(id wire.Link) *link {
-	k := l.find(id)
-	if k == nil {
-		k = &link{id: id, idle: true}
-		l.links = append(l.links, k)
-	}
-	return k
-}
-
 // Open starts to use a link, or turns a tree link around.
 func (l *Log) Open(id wire.Link, use Use) {
-	k := l.findOrAdd(id)
+	k := l.links.findOrAdd(id)
 	first := k.use == unused
 	k.use = use
 	if first {
-		k.openedAt = l.entries.head
-		if use != Supply {
+		k.openedAt = l.store.head
+		if use != Supply && use != Intake {
 			l.Ask(id)
 		}
 		l.start(k)
@@ -77,8 +52,11 @@ func (l *Log) Open(id wire.Link, use Use) {
 
 // Ask sends this member's marks, as Open does and as is needed again after a Short.
 func (l *Log) Ask(id wire.Link) {
-	if k := l.find(id); k != nil {
-		k.queue = append(k.queue, l.marks()...)
+	if k := l.links.find(id); k != nil {
+		k.queue = append(k.queue, l.store.senders.describe(l.clock.Now, wire.Marks{
+			Fresh: !l.store.begun, History: l.cfg.History && !l.links.everPlaced,
+			RetainBytes: uint64(l.cfg.RetainBytes), RetainFor: l.cfg.RetainFor,
+		})...)
 		l.wake(k)
 	}
 }
@@ -86,29 +64,29 @@ func (l *Log) Ask(id wire.Link) {
 // Close forgets a link. One that was lost holds its place in the waves for a
 // while, so that senders do not outrun the members that were behind it.
 func (l *Log) Close(id wire.Link, hold bool) {
-	k := l.find(id)
-	if k == nil {
-		return
-	}
-	if hold && k.inTree() {
+	switch k := l.links.find(id); {
+	case k == nil:
+	case hold && k.inTree():
 		*k = link{use: k.use, wave: wave{acked: k.acked}, holdUntil: l.clock.After(holdTime)}
-		return
+	default:
+		l.links.remove(k)
+		l.settle()
 	}
-	l.links = slices.DeleteFunc(l.links, func(other *link) bool { return other == k })
-	l.settle()
+	l.outage.fed = l.outage.fed && slices.ContainsFunc(l.links.all, func(k *link) bool { return k.inTree() && k.streaming })
 }
 
 // Handle takes a frame of the message service; it ignores others. It returns
 // false if the frame breaks a limit or comes out of turn.
 func (l *Log) Handle(id wire.Link, f wire.Frame) bool {
 	if f, ok := f.(*wire.Marks); ok {
-		return l.receiveMarks(l.findOrAdd(id), f)
+		return l.receiveMarks(l.links.findOrAdd(id), f)
 	}
-	k := l.find(id)
-	if k == nil || k.use == unused || !l.begun {
-		// An Ack can overtake the marks, on the other stream, but acknowledges nothing yet.
+	k := l.links.find(id)
+	if k == nil || k.use == unused || !l.store.begun {
+		// These can overtake the marks, on the other stream, but mean nothing yet.
 		_, ack := f.(*wire.Ack)
-		return ack
+		_, lag := f.(*wire.Lag)
+		return ack || lag
 	}
 	switch f := f.(type) {
 	case *wire.Batch:
@@ -116,9 +94,16 @@ func (l *Log) Handle(id wire.Link, f wire.Frame) bool {
 	case *wire.Gap:
 		l.receiveGap(id, f.Mark)
 	case *wire.Sync:
-		l.receiveSync(k, f)
+		if k.inTree() || k.use == Intake {
+			k.receiveSync(openSync{theirs: f.Pos, patience: f.Patience, head: l.store.head, arrived: l.reader.hold.arrived})
+			l.settle()
+			l.watchPatience(f.Patience)
+		}
 	case *wire.Ack:
-		l.receiveAck(k, f)
+		k.receiveAck(f)
+		l.settle()
+	case *wire.Lag:
+		l.spreadLag(k, f)
 	}
 	return true
 }
@@ -139,70 +124,68 @@ func (l *Log) receiveMarks(k *link, f *wire.Marks) bool {
 
 // start sets the cursor once the link is open and the other end's marks are in.
 func (l *Log) start(k *link) {
-	theirs := k.theirs
-	if theirs == nil || k.use == unused || k.use == Fetch || k.use == Intake || k.streaming {
+	theirs, st := k.theirs, &l.store
+	if theirs == nil || k.use == unused || k.use == Fetch || k.streaming {
 		return
 	}
 	k.theirs = nil
-	k.cursor = k.openedAt
-	switch {
-	case !l.begun:
-		l.inherit(theirs.Marks, theirs.Forgot)
-	case theirs.Fresh:
-	default:
-		k.has = make(map[wire.Origin]uint64, len(theirs.Marks))
-		for _, m := range theirs.Marks {
-			k.has[m.Origin] = m.Index
-		}
-		if short := l.shortfall(k); len(short.Floors) > 0 {
-			k.queue = append(k.queue, short)
-			l.wake(k)
-			return
-		}
-		if k.inTree() && !l.cfg.Outside && l.apart(theirs) {
-			l.appendUnknownGap(uint64(l.cfg.Self.Node)+uint64(k.id), k.id)
-		}
-		k.cursor = 0 // behind the tail, so that Next states the gaps first
-		if k.use != Up {
-			k.due = []uint64{l.entries.head} // the first Sync marks the end of the catch-up
-		}
+	defer l.wake(k)
+	if k.use == Intake {
+		k.queue = append(k.queue, st.senders.describeOnly(l.clock.Now, theirs.Marks))
+		return
 	}
-	k.streaming = true
-	l.wake(k)
-	if l.cfg.Passive {
-		l.settle() // which says so
+	if !l.cfg.Outside { // whose messages nobody else could supply
+		k.expects = retentionOf(theirs)
+	}
+	k.cursor, k.streaming = k.openedAt, true
+	newcomer := theirs.Fresh || theirs.History
+	switch {
+	case !st.begun:
+		l.inherit(theirs)
+	case !theirs.Fresh:
+		l.catchUp(k, theirs)
+	}
+	if newcomer {
+		k.excuse(k.openedAt)
+	} else if k.inTree() {
+		l.outage.reunited(k.has[l.cfg.Self])
+	}
+	l.outage.fed = l.outage.fed || k.inTree()
+	l.settle()
+}
+
+// inherit starts a newcomer's log at its first neighbour's marks.
+func (l *Log) inherit(theirs *wire.Marks) {
+	l.Found()
+	for _, m := range theirs.Marks {
+		s, p := l.sender(m.Origin), placeOf(m, l.clock.Now)
+		s.high, s.floor, s.inherited = p, p, true
+		s.read = readState{index: m.Index, delivered: m.Seq, excused: true}
+	}
+	if theirs.Forgot > 0 {
+		l.store.senders.noteDropped(l.clock.Now - theirs.Forgot)
 	}
 }
 
-// shortfall says which messages the other end lacks that this member never had,
-// and that older members may still hold.
-func (l *Log) shortfall(k *link) *wire.Short {
-	short := new(wire.Short)
-	for _, s := range l.senders.list {
-		switch has := k.has[s.origin]; {
-		case has >= s.high.index:
-		case has >= s.floor.index:
-			short.Has = append(short.Has, s.origin.Node)
-		case s.inherited && l.clock.Now-s.floor.born < l.cfg.RetainFor:
-			short.Floors = append(short.Floors, l.markOf(s, s.floor))
-		}
+func (l *Log) catchUp(k *link, theirs *wire.Marks) {
+	k.takeMarks(theirs)
+	if short := k.shortfall(l.view()); short != nil {
+		k.stop(short)
+		return
 	}
-	// The rest is settled when the other end asks again.
-	short.Floors, short.Has = short.Floors[:min(len(short.Floors), wire.MaxMarks)], short.Has[:min(len(short.Has), wire.MaxMarks)]
-	return short
+	if k.inTree() && !l.cfg.Outside && l.store.senders.apart(l.clock.Now, l.store.joinedAt, theirs) {
+		l.receiveGap(k.id, wire.Mark{Index: uint64(l.cfg.Self.Node) + uint64(k.id)})
+	}
+	k.cursor = 0 // behind the tail, so that Next states the gaps first
+	if k.use != Up {
+		k.due = []uint64{l.store.head} // the first Sync marks the end of the catch-up
+	}
 }
+
+func (l *Log) view() view { return view{&l.store, l.clock.Now, l.lag.current(l.clock.Now)} }
 
 // Lacks counts the batches up to the marks that this member has not had.
-func (l *Log) Lacks(marks []wire.Mark) (batches uint64) {
-	for _, m := range marks {
-		had := uint64(0)
-		if s := l.senders.byOrigin[m.Origin]; s != nil {
-			had = min(s.high.index, m.Index)
-		}
-		batches += m.Index - had
-	}
-	return batches
-}
+func (l *Log) Lacks(marks []wire.Mark) uint64 { return l.store.senders.lacks(marks) }
 
 // GiveUp records as gaps what the member lacks up to the marks.
 func (l *Log) GiveUp(marks []wire.Mark) {
@@ -212,6 +195,9 @@ func (l *Log) GiveUp(marks []wire.Mark) {
 }
 
 func (l *Log) wake(k *link) {
+	if l.lag.checkAt == 0 {
+		l.lag.checkAt = l.clock.After(l.lag.interval)
+	}
 	if k.idle {
 		k.idle = false
 		l.host.DataReady(k.id)
@@ -221,74 +207,35 @@ func (l *Log) wake(k *link) {
 // Next returns the next frame for a link's data stream, or nil. A *wire.Batch
 // and its payload are valid until the next call of any method.
 func (l *Log) Next(id wire.Link) wire.Frame {
-	k := l.find(id)
+	k, v := l.links.find(id), l.view()
 	if k == nil {
 		return nil
 	}
-	if k.streaming && k.cursor < l.entries.tail {
-		l.stateGaps(k)
+	if k.streaming && k.cursor < v.tail {
+		k.skipToTail(v)
 	}
 	if len(k.queue) > 0 {
-		f := k.queue[0]
-		if k.queue = k.queue[1:]; len(k.queue) == 0 {
-			k.queue = nil
-		}
-		return f
+		return k.dequeue()
 	}
 	for k.streaming {
-		if f := k.nextSync(); f != nil {
-			return f
+		if k.syncDue(k.cursor) {
+			return k.sync(k.cursor, l.patienceToward(k))
 		}
-		if k.cursor == l.entries.head {
+		if k.cursor == v.head {
 			break
 		}
-		k.cursor++
-		if f := l.frameFor(k, k.cursor-1); f != nil {
+		if f := k.advance(v, id); f != nil {
 			return f
 		}
 	}
-	k.idle, l.out.Payload = true, nil // or a quiet log would pin it
+	k.idle, k.out.Payload = true, nil // or a quiet log would pin it
 	return nil
 }
 
-// stateGaps moves a cursor up to the tail and owns up to what it skips.
-func (l *Log) stateGaps(k *link) {
-	k.cursor = l.entries.tail
-	for _, s := range l.senders.list {
-		if s.floor.index > k.has[s.origin] && !l.stale(s.high) {
-			k.queue = append(k.queue, &wire.Gap{Mark: l.markOf(s, s.floor)})
-		}
-	}
-}
-
-// frameFor returns nil for an entry that the other end does not need.
-func (l *Log) frameFor(k *link, pos uint64) wire.Frame {
-	e := l.entries.at(pos)
-	switch {
-	case e.from == k.id:
-		return nil
-	case e.sender == nil:
-		if pos < k.openedAt {
-			return nil // only those who were here at the time shared the loss
-		}
-		return &wire.Gap{Mark: wire.Mark{Index: e.index}}
-	case len(k.has) > 0 && e.index <= k.has[e.sender.origin], l.stale(e.sender.high):
-		return nil
-	case e.gap:
-		return &wire.Gap{Mark: l.markOf(e.sender, e.place)}
-	}
-	l.out = wire.Batch{
-		Mark: l.markOf(e.sender, e.place), Payload: e.payload, Signature: e.signature,
-		Count: int(e.count), Offset: int(e.offset), Total: int(e.total),
-	}
-	return &l.out
-}
-
 // Backlog is how long the oldest entry still to be sent on a link has waited.
-func (l *Log) Backlog(id wire.Link) clock.Time {
-	k := l.find(id)
-	if k == nil || !k.streaming || k.cursor < l.entries.tail || k.cursor == l.entries.head {
-		return 0
+func (l *Log) Backlog(id wire.Link) time.Duration {
+	if k := l.links.find(id); k != nil {
+		return k.backlog(&l.store, l.clock.Now)
 	}
-	return l.clock.Now - l.entries.at(k.cursor).born
+	return 0
 }

@@ -1,9 +1,9 @@
 // Package flood is the reliable message service of one member.
 //
-// The member keeps one log in arrival order, and a cursor into it for each link
-// and for its application. A link carries the log in order, minus what the
-// other end has, and that alone gives causal order. Forwarding, catch-up and
-// reading are all "advance a cursor".
+// The member keeps one log in arrival order (store.go), and a cursor into it for
+// each link (feed.go) and for its application (reader.go). A link carries the log
+// in order, minus what the other end has, and that alone gives causal order.
+// Forwarding, catch-up and reading are all "advance a cursor".
 //
 // Links are never refused data. Senders are slowed end to end instead: each
 // may be only a window ahead of the slowest member, which it learns from waves
@@ -13,7 +13,6 @@
 package flood
 
 import (
-	"slices"
 	"time"
 
 	"github.com/yoidnet/overlay/internal/clock"
@@ -51,43 +50,16 @@ type Log struct {
 	host  Host
 	clock *clock.Clock
 
-	entries ring
-	bytes   int
+	store  store
+	links  links
+	reader reader
+	window window
+	lag    lag
+	outage outage
+
+	flushTo uint64 // the position that Flush waits for
 	trimAt  clock.Time
-
-	begun    bool // the log has a starting point: Found, or a neighbour's marks
-	joinedAt clock.Time
-
-	senders senders
-	own     *sender
-	alarms  []place // the gaps of unknown extent within the horizon
-	links   []*link
-	reader  reader
-	window  window
-	orphan  bool
-	flushTo uint64     // the position that Flush waits for
-	out     wire.Batch // the last batch that Next returned
-}
-
-// entry is a batch, or a gap that stands in for a run of them.
-type entry struct {
-	sender *sender // nil in a gap of unknown extent
-	place
-	from                 wire.Link // zero for the member's own, and for a gap that it concluded
-	payload              []byte
-	signature            *wire.Signature
-	count, offset, total int32
-	gap                  bool
-}
-
-// entryOverhead charges an entry's slot in a ring that may be half empty.
-const entryOverhead = 160
-
-func (e *entry) cost() int {
-	if e.signature != nil {
-		return cap(e.payload) + len(e.signature) + entryOverhead
-	}
-	return cap(e.payload) + entryOverhead
+	sweepAt clock.Time
 }
 
 // New returns an empty log.
@@ -95,8 +67,9 @@ func New(cfg Config, host Host, clk *clock.Clock) *Log {
 	if cfg.Release == nil {
 		cfg.Release = func([]byte) {}
 	}
-	// Positions start at 1, so that a link that acknowledged nothing is behind.
-	l := &Log{cfg: cfg, host: host, clock: clk, entries: ring{tail: 1, head: 1}, reader: reader{pos: 1}}
+	l := &Log{cfg: cfg, host: host, clock: clk, store: newStore(cfg), reader: newReader(cfg), lag: newLag(cfg.RetainFor)}
+	l.window.room = cfg.RetainBytes
+	l.links.orphan = true
 	if cfg.History || cfg.Outside {
 		l.Found() // so that it inherits no marks, and lacks all that the group has
 	}
@@ -104,29 +77,32 @@ func New(cfg Config, host Host, clk *clock.Clock) *Log {
 }
 
 // Found starts the log from nothing, unless it has begun.
-func (l *Log) Found() {
-	if !l.begun {
-		l.begun, l.joinedAt = true, l.clock.Now
-	}
-}
+func (l *Log) Found() { l.store.begin(l.clock.Now) }
 
 // Begun reports whether the log has a starting point.
-func (l *Log) Begun() bool { return l.begun }
-
-// Size returns the memory that the entries hold, and the number of senders known.
-func (l *Log) Size() (bytes, senders int) { return l.bytes, len(l.senders.list) }
+func (l *Log) Begun() bool { return l.store.begun }
 
 // Publish appends one of the member's own batches, whose Mark it fills in.
 func (l *Log) Publish(b *wire.Batch) {
-	if l.own == nil {
-		l.own = l.sender(l.cfg.Self)
+	if l.store.own == nil {
+		l.store.own = l.sender(l.cfg.Self)
 	}
-	b.Mark = wire.Mark{Origin: l.cfg.Self, Index: l.own.high.index + 1, Seq: l.own.high.seq + uint64(b.Completed())}
+	own := l.store.own
+	b.Mark = wire.Mark{Origin: l.cfg.Self, Index: own.high.index + 1, Seq: own.high.seq + uint64(b.Completed())}
 	if l.cfg.Keys != nil {
 		l.cfg.Keys.SignBatch(b)
 	}
-	l.spend(l.appendBatch(l.own, b, 0))
+	e := batchEntry(own, b, 0, l.clock.Now)
+	l.append(e)
+	l.reader.hold.sent(l.clock.Now)
+	if l.window.spend(e.cost(), l.store.head, own) {
+		l.settle()
+	}
 }
+
+// CanPublish is false while this member's messages are a whole window ahead,
+// and a wave is out that will reopen it.
+func (l *Log) CanPublish() bool { return l.store.begun && l.window.open(l.store.own) }
 
 // receiveBatch returns false for a forgery.
 func (l *Log) receiveBatch(from wire.Link, b *wire.Batch) bool {
@@ -139,67 +115,51 @@ func (l *Log) receiveBatch(from wire.Link, b *wire.Batch) bool {
 		l.cfg.Release(b.Payload)
 		return true
 	}
-	if b.Index > s.high.index+1 {
-		// The neighbour has forgotten what lies between.
-		before := l.placeOf(b.Mark)
-		before.index--
-		before.seq -= uint64(b.Completed())
-		l.appendGap(s, before, from)
+	if b.Index > s.high.index+1 { // the neighbour has forgotten what lies between
+		before := b.Mark
+		before.Index--
+		before.Seq -= uint64(b.Completed())
+		l.receiveGap(from, before)
 	}
-	l.appendBatch(s, b, from)
+	l.append(batchEntry(s, b, from, l.clock.Now))
 	return true
 }
 
 func (l *Log) receiveGap(from wire.Link, m wire.Mark) {
+	e := entry{place: placeOf(m, l.clock.Now), from: from, gap: true}
 	if m.Origin.Node == 0 {
-		l.appendUnknownGap(m.Index, from)
-	} else if s := l.sender(m.Origin); m.Index > s.high.index && m.Origin != l.cfg.Self {
-		l.appendGap(s, l.placeOf(m), from)
-	}
-}
-
-func (l *Log) appendBatch(s *sender, b *wire.Batch, from wire.Link) (cost int) {
-	e := entry{
-		sender: s, place: l.placeOf(b.Mark), from: from, payload: b.Payload, signature: b.Signature,
-		count: int32(b.Count), offset: int32(b.Offset), total: int32(b.Total),
-	}
-	l.window.observe(l.clock.Now, s, e.cost())
-	l.append(e)
-	return e.cost()
-}
-
-func (l *Log) appendGap(s *sender, upTo place, from wire.Link) {
-	ev := event.Event{Kind: event.GapRecorded}
-	if s != nil {
-		ev.Peer = s.origin.Node
-	}
-	l.host.Notify(ev)
-	l.append(entry{sender: s, place: upTo, from: from, gap: true})
-}
-
-// maxAlarms is far more than any application learns from.
-const maxAlarms = 256
-
-// appendUnknownGap drops copies by an ID. Links form a cycle during each switch,
-// in which the news would otherwise go round for ever.
-func (l *Log) appendUnknownGap(id uint64, from wire.Link) {
-	l.alarms = slices.DeleteFunc(l.alarms, l.stale)
-	if len(l.alarms) == maxAlarms || slices.ContainsFunc(l.alarms, func(p place) bool { return p.index == id }) {
+		if e.born = l.clock.Now; !l.store.alarms.admit(e.place) {
+			return
+		}
+	} else if e.sender = l.sender(m.Origin); m.Index <= e.sender.high.index || m.Origin == l.cfg.Self {
 		return
 	}
-	alarm := place{index: id, born: l.clock.Now}
-	l.alarms = append(l.alarms, alarm)
-	l.appendGap(nil, alarm, from)
+	l.host.Notify(event.Event{Kind: event.GapRecorded, Peer: m.Origin.Node})
+	l.append(e)
+}
+
+// sender finds or adds a sender.
+func (l *Log) sender(o wire.Origin) *sender {
+	t := &l.store.senders
+	if s := t.find(o); s != nil {
+		return s
+	}
+	if len(t.list) >= MaxSenders {
+		l.reader.forget(t.forgetOldest(l.store.own), l.store.joinedAt)
+	}
+	if l.sweepAt == 0 {
+		l.sweepAt = l.clock.After(sweepInterval)
+	}
+	return t.add(o)
 }
 
 func (l *Log) append(e entry) {
-	pos := l.entries.head
-	l.entries.push(e)
-	l.bytes += e.cost()
-	if e.sender != nil {
-		e.sender.high, e.sender.staleSweeps = e.place, 0
+	pos := l.store.head
+	l.store.add(e)
+	if !e.gap {
+		l.window.observe(l.clock.Now, e.sender, e.cost())
 	}
-	for _, k := range l.links {
+	for _, k := range l.links.all {
 		switch {
 		case !k.streaming:
 		case k.id == e.from && k.cursor == pos:
@@ -208,8 +168,9 @@ func (l *Log) append(e entry) {
 			l.wake(k)
 		}
 	}
-	l.offerToReader(pos, e.from == 0 && !e.gap)
-	if l.bytes > l.cfg.RetainBytes {
+	l.reader.offer(l.clock.Now, pos, &e)
+	l.watchReader()
+	if l.store.bytes > l.cfg.RetainBytes {
 		l.trim()
 	}
 	if l.trimAt == 0 {
@@ -217,48 +178,57 @@ func (l *Log) append(e entry) {
 	}
 }
 
-const trimInterval = time.Second
-
-// trim drops what is past retention. An entry that a working cursor has yet to
-// pass is spared, up to twice the limit.
-func (l *Log) trim() {
-	pinned := l.readPos()
-	for _, k := range l.links {
-		if k.streaming {
-			pinned = min(pinned, k.cursor)
-		}
-	}
-	for l.entries.tail < l.entries.head {
-		pos := l.entries.tail
-		e := l.entries.at(pos)
-		past := l.bytes > l.cfg.RetainBytes || l.clock.Now-e.born >= l.cfg.RetainFor
-		if !past || pos >= pinned && l.bytes <= 2*l.cfg.RetainBytes {
-			return
-		}
-		if e.sender != nil {
-			e.sender.floor, e.sender.inherited = e.place, false
-		} else if l.reader.pos <= pos {
-			l.reader.lostUnknown = true
-		}
-		l.bytes -= e.cost()
-		l.cfg.Release(e.payload)
-		l.entries.pop()
-	}
-}
-
 // Tick runs the log's timers. The root of a tree has one more duty: see sweep.
 func (l *Log) Tick(root bool) {
+	if l.clock.Due(&l.lag.checkAt) {
+		l.checkLag()
+	}
 	if l.clock.Due(&l.trimAt) {
 		l.trim()
-		l.entries.shrink()
-		if l.entries.tail < l.entries.head {
-			expiry := l.entries.at(l.entries.tail).born + l.cfg.RetainFor
+		if l.store.shrink(); l.store.tail < l.store.head {
+			expiry := l.store.at(l.store.tail).born + l.cfg.RetainFor
 			l.trimAt = l.clock.After(max(expiry-l.clock.Now, trimInterval))
 		}
 	}
-	if l.clock.Due(&l.senders.sweepAt) {
+	if l.clock.Due(&l.sweepAt) {
 		l.sweep(root)
 	}
-	l.tickReader()
-	l.releaseHolds()
+	if l.clock.Due(&l.reader.hold.checkAt) {
+		l.checkReader()
+	}
+	if l.links.releaseHolds(l.clock) {
+		l.settle()
+	}
+}
+
+// sweep ages the marks. A live sender renews its own with an empty batch. So
+// does the root of a silent group, because two members that share no fresh
+// mark conclude that they have been apart (see senders.apart).
+func (l *Log) sweep(root bool) {
+	now, own := l.clock.Now, l.store.own
+	newest, forgotten := l.store.senders.sweep(now, own)
+	l.reader.forget(forgotten, l.store.joinedAt)
+	l.reader.assembly.expire(now)
+	if own != nil && now-own.high.born >= renewal || root && now-newest >= renewal {
+		l.Publish(&wire.Batch{})
+	}
+	for _, k := range l.links.all {
+		if k.streaming && k.cursor == l.store.head {
+			k.has = nil
+		}
+	}
+	l.sweepAt = l.clock.After(sweepInterval)
+}
+
+// Size returns the memory that the entries hold, and the number of senders known.
+func (l *Log) Size() (bytes, senders int) {
+	return l.store.bytes + l.reader.sparedBytes, len(l.store.senders.list)
+}
+
+// Published counts the messages that this member has sent.
+func (l *Log) Published() uint64 {
+	if l.store.own == nil {
+		return 0
+	}
+	return l.store.own.high.seq
 }

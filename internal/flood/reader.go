@@ -4,20 +4,11 @@ import (
 	"time"
 
 	"github.com/yoidnet/overlay/internal/clock"
-	"github.com/yoidnet/overlay/internal/event"
 	"github.com/yoidnet/overlay/internal/wire"
 )
 
-const (
-	// maxReassembly bounds the unfinished messages of all senders together.
-	// One that does not fit becomes a gap.
-	maxReassembly = 64 * wire.MaxMessage
-	// reserveFactor bounds a message's buffer by what has come of it, so that a
-	// declared length alone takes no memory.
-	reserveFactor = 16
-	// joinMargin covers the drift between the clocks that add up a message's age.
-	joinMargin = 500 * time.Millisecond
-)
+// joinMargin covers the drift between the clocks that add up a message's age.
+const joinMargin = 500 * time.Millisecond
 
 // Delivery is messages First to Last of one sender, or the news of their loss.
 type Delivery struct {
@@ -30,22 +21,29 @@ type Delivery struct {
 	Whole []byte
 }
 
-// reader is the application's cursor.
+// reader is the application's cursor. Every message that is owed comes out of it
+// once, in the log's order, or is reported lost at its place.
 type reader struct {
-	pos uint64
-	// active is true from a Read until the application stalls. Only then does
-	// it hold senders back.
-	active      bool
-	lastActive  clock.Time
-	stallAt     clock.Time
-	overrun     []Delivery // losses found by falling off the tail
+	pos uint64 // never behind the store's tail
+	// spared holds other members' entries that left the store unread. So the
+	// member's own messages, which it never reads, cannot push them out.
+	spared      ring
+	sparedBytes int
+	lent        []byte // the payload of the spared entry that was read last
+
+	fell        bool       // entries were dropped unread, and overrun does not say so yet
+	overrun     []Delivery // the losses that this has caused
 	lostUnknown bool
-	reassembly  int
+
+	hold     hold
+	assembly assembly
+	history  bool
+	release  func([]byte)
 }
 
 // readState is what the application has had of one sender.
 type readState struct {
-	readIndex uint64 // the last batch passed
+	index     uint64 // the last batch passed
 	delivered uint64 // the last message delivered or given up
 	owed      bool   // something was delivered, so all that follows is due
 	excused   bool   // the message under way began before this member joined
@@ -53,94 +51,68 @@ type readState struct {
 	total     int // of the message in partial, or zero
 }
 
-func (l *Log) readPos() uint64 {
-	if l.reader.active {
-		return l.reader.pos
+func newReader(cfg Config) reader {
+	return reader{
+		pos: 1, history: cfg.History, release: cfg.Release,
+		hold: hold{limit: int64(cfg.RetainBytes)}, assembly: assembly{limit: maxAssembly},
 	}
-	return l.entries.head
 }
 
-func (l *Log) offerToReader(pos uint64, own bool) {
-	r := &l.reader
-	if r.pos != pos {
-		return
-	}
-	if own {
+// offer is told of each entry that enters the store.
+func (r *reader) offer(now clock.Time, pos uint64, e *entry) {
+	if !e.own() {
+		r.hold.arrive(now, e.cost())
+	} else if r.pos == pos {
 		r.pos++
-	} else if r.active {
-		l.Attend() // an application that had nothing to read was not slow
 	}
 }
 
-// Attend notes that the application is still working through a Delivery.
-func (l *Log) Attend() {
-	if l.cfg.Passive {
-		return
-	}
-	r := &l.reader
-	r.active, r.lastActive = true, l.clock.Now
-	if r.stallAt == 0 {
-		r.stallAt = l.clock.After(l.cfg.StallTimeout)
+// spare is given each entry that leaves the store.
+func (r *reader) spare(pos uint64, e entry) {
+	unread := r.pos == pos && !e.own()
+	r.pos = max(r.pos, pos+1)
+	switch {
+	case !unread:
+		r.release(e.payload)
+	case r.hold.active && !r.fell:
+		r.spared.push(e)
+		r.sparedBytes += e.cost()
+	default:
+		r.drop(&e)
 	}
 }
 
-func (l *Log) tickReader() {
-	r := &l.reader
-	if !l.clock.Due(&r.stallAt) || r.pos == l.entries.head {
-		return
+func (r *reader) drop(e *entry) {
+	r.fell, r.lostUnknown = true, r.lostUnknown || e.sender == nil
+	r.hold.consume(e.cost())
+	r.release(e.payload)
+}
+
+func (r *reader) dropSpared() {
+	for ; r.spared.tail < r.spared.head; r.spared.pop() {
+		r.drop(r.spared.at(r.spared.tail))
 	}
-	if left := r.lastActive + l.cfg.StallTimeout - l.clock.Now; left > 0 {
-		r.stallAt = l.clock.After(left)
-		return
+	r.spared, r.sparedBytes = ring{}, 0
+}
+
+func (r *reader) readable(st *store) bool {
+	return r.pos < st.head || r.sparedBytes > 0 || r.fell || len(r.overrun) > 0 || r.lostUnknown
+}
+
+// oldest returns the next entry to be read, or nil.
+func (r *reader) oldest(st *store) *entry {
+	switch {
+	case r.sparedBytes > 0:
+		return r.spared.at(r.spared.tail)
+	case r.pos < st.head:
+		return st.at(r.pos)
 	}
-	l.host.Notify(event.Event{Kind: event.Stalled})
-	l.Abandon()
+	return nil
 }
 
-// Abandon stops the application from holding senders back, until it reads again.
-func (l *Log) Abandon() {
-	l.reader.active, l.reader.stallAt = false, 0
-	l.settle()
-}
-
-// Readable reports whether Read may return something.
-func (l *Log) Readable() bool {
-	r := &l.reader
-	return r.pos < l.entries.head || len(r.overrun) > 0 || r.lostUnknown
-}
-
-// Read advances the application's cursor by one delivery.
-func (l *Log) Read() (Delivery, bool) {
-	l.Attend()
-	before := l.reader.pos
-	d, ok := l.read()
-	if l.reader.pos != before && l.wavesOpen() {
-		l.settle()
-	}
-	return d, ok
-}
-
-func (l *Log) wavesOpen() bool {
-	for _, k := range l.links {
-		if len(k.open) > 0 {
-			return true
-		}
-	}
-	return len(l.window.waves) > 0
-}
-
-func (l *Log) read() (Delivery, bool) {
-	r := &l.reader
-	if r.pos < l.entries.tail && len(r.overrun) == 0 {
-		r.pos = l.entries.tail
-		for _, s := range l.senders.list {
-			if s == l.own || s.floor.index <= s.readIndex {
-				continue
-			}
-			if d, ok := l.lose(s, s.floor); ok {
-				r.overrun = append(r.overrun, d)
-			}
-		}
+func (r *reader) read(st *store) (Delivery, bool) {
+	if r.fell && len(r.overrun) == 0 {
+		r.countLosses(st)
 	}
 	if r.lostUnknown {
 		r.lostUnknown = false
@@ -151,100 +123,106 @@ func (l *Log) read() (Delivery, bool) {
 		r.overrun = r.overrun[1:]
 		return d, true
 	}
-	for r.pos < l.entries.head {
-		r.pos++
-		if d, ok := l.deliver(l.entries.at(r.pos - 1)); ok {
+	for next := r.oldest(st); next != nil; next = r.oldest(st) {
+		e := *next
+		if r.pass(&e); e.own() {
+			continue
+		}
+		r.hold.consume(e.cost())
+		if d, ok := r.deliver(&e, st.joinedAt); ok {
 			return d, true
 		}
 	}
 	return Delivery{}, false
 }
 
-func (l *Log) deliver(e *entry) (Delivery, bool) {
+func (r *reader) pass(oldest *entry) {
+	if r.lent != nil {
+		r.release(r.lent)
+		r.lent = nil
+	}
+	if r.sparedBytes == 0 {
+		r.pos++
+		return
+	}
+	r.spared.pop()
+	if r.lent, r.sparedBytes = oldest.payload, r.sparedBytes-oldest.cost(); r.sparedBytes == 0 {
+		r.spared = ring{}
+	}
+}
+
+func (r *reader) countLosses(st *store) {
+	r.fell = false
+	for _, s := range st.senders.list {
+		if s == st.own || s.floor.index <= s.read.index {
+			continue
+		}
+		if d, ok := r.lose(s, s.floor, st.joinedAt); ok {
+			r.overrun = append(r.overrun, d)
+		}
+	}
+}
+
+func (r *reader) deliver(e *entry, joinedAt clock.Time) (Delivery, bool) {
 	s := e.sender
 	switch {
 	case s == nil:
 		return Delivery{Lost: true}, true
-	case s == l.own:
-		return Delivery{}, false
-	case e.gap || l.beforeJoin(s, e.place) && !l.cfg.History:
-		return l.lose(s, e.place)
+	case e.gap || s.read.beforeJoin(e.place, joinedAt) && !r.history:
+		return r.lose(s, e.place, joinedAt)
 	}
-	s.readIndex = e.index
+	s.read.index = e.index
 	if e.total > 0 {
-		return l.reassemble(s, e)
+		return r.deliverChunk(e, joinedAt)
 	}
 	if e.count == 0 {
 		return Delivery{}, false
 	}
-	l.dropPartial(s)
-	s.delivered, s.owed, s.excused = e.seq, true, false
+	r.assembly.drop(s)
+	s.read.delivered, s.read.owed, s.read.excused = e.seq, true, false
 	return Delivery{From: s.origin, First: e.seq - uint64(e.count) + 1, Last: e.seq, Batch: e.payload}, true
+}
+
+func (r *reader) deliverChunk(e *entry, joinedAt clock.Time) (Delivery, bool) {
+	s := e.sender
+	if e.offset == 0 {
+		s.read.owed, s.read.excused = true, false
+	}
+	switch whole := r.assembly.add(s, e); {
+	case whole != nil:
+		s.read.delivered = e.seq
+		return Delivery{From: s.origin, First: e.seq, Last: e.seq, Whole: whole}, true
+	case int(e.offset)+len(e.payload) < int(e.total):
+		return Delivery{}, false
+	case s.read.excused:
+		s.read.delivered = e.seq
+		return Delivery{}, false
+	}
+	return r.lose(s, e.place, joinedAt)
 }
 
 // beforeJoin recognises history, which a member that founded a second tree is
 // sent when the trees merge. It is neither owed nor lost.
-func (l *Log) beforeJoin(s *sender, p place) bool {
-	return !s.owed && p.born < l.joinedAt-joinMargin
+func (s *readState) beforeJoin(p place, joinedAt clock.Time) bool {
+	return !s.owed && p.born < joinedAt-joinMargin
 }
 
 // lose skips a sender's stream up to p, and says what the application misses.
-func (l *Log) lose(s *sender, p place) (Delivery, bool) {
-	l.dropPartial(s)
-	d := Delivery{From: s.origin, First: s.delivered + 1, Last: p.seq, Lost: true}
-	s.excused = l.beforeJoin(s, p)
-	s.delivered, s.readIndex = max(s.delivered, p.seq), p.index
-	s.owed = !s.excused
-	return d, s.owed && d.First <= d.Last
+func (r *reader) lose(s *sender, p place, joinedAt clock.Time) (Delivery, bool) {
+	r.assembly.drop(s)
+	d := Delivery{From: s.origin, First: s.read.delivered + 1, Last: p.seq, Lost: true}
+	s.read.excused = s.read.beforeJoin(p, joinedAt)
+	s.read.delivered, s.read.index = max(s.read.delivered, p.seq), p.index
+	s.read.owed = !s.read.excused
+	return d, s.read.owed && d.First <= d.Last
 }
 
-func (l *Log) reassemble(s *sender, e *entry) (Delivery, bool) {
-	total, offset := int(e.total), int(e.offset)
-	if offset == 0 {
-		l.dropPartial(s)
-		s.owed, s.excused = true, false
-		if l.reader.reassembly+total <= maxReassembly {
-			s.total = total
-			l.reader.reassembly += total
+// forget is given the senders whose marks are gone.
+func (r *reader) forget(gone []*sender, joinedAt clock.Time) {
+	for _, s := range gone {
+		r.assembly.drop(s)
+		if s.read.delivered < s.floor.seq && !s.read.beforeJoin(s.floor, joinedAt) {
+			r.lostUnknown = true
 		}
-	}
-	if len(s.partial) == offset && s.total == total {
-		if size := offset + len(e.payload); size > cap(s.partial) {
-			s.partial = append(make([]byte, 0, min(total, reserveFactor*size)), s.partial...)
-		}
-		s.partial = append(s.partial, e.payload...)
-	}
-	if offset+len(e.payload) < total {
-		return Delivery{}, false
-	}
-	whole := s.partial
-	if len(whole) == total && s.total == total {
-		l.dropPartial(s)
-		s.delivered = e.seq
-		return Delivery{From: s.origin, First: e.seq, Last: e.seq, Whole: whole}, true
-	}
-	if s.excused {
-		s.delivered = e.seq
-		return Delivery{}, false
-	}
-	return l.lose(s, e.place)
-}
-
-func (l *Log) dropPartial(s *sender) {
-	l.reader.reassembly -= s.total
-	s.partial, s.total = nil, 0
-}
-
-// expirePartial frees the message of a sender that died in the middle of it.
-func (l *Log) expirePartial(s *sender) {
-	if s.readIndex == s.high.index && l.clock.Now-s.high.born > 2*l.cfg.RetainFor {
-		l.dropPartial(s)
-	}
-}
-
-func (l *Log) forgetReadState(s *sender) {
-	l.dropPartial(s)
-	if s.delivered < s.floor.seq && !l.beforeJoin(s, s.floor) {
-		l.reader.lostUnknown = true
 	}
 }

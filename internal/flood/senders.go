@@ -15,11 +15,13 @@ const (
 	horizon = time.Hour
 	// MaxRetention keeps messages from outliving the marks that guard them.
 	MaxRetention = horizon / 2
+	// renewal is the longest that a live sender is silent, give or take a sweep.
+	renewal = horizon / 4
 
 	// A mark past the horizon still drops duplicates for staleSweeps sweeps.
 	// Counting sweeps, not time, keeps it through a jump of the clock.
 	sweepInterval = time.Minute
-	staleSweeps   = 60
+	staleSweeps   = int(horizon / sweepInterval)
 
 	// inFlight is how much later than a newer message one may reach a member.
 	inFlight = time.Minute
@@ -35,6 +37,12 @@ type place struct {
 	born       clock.Time // no earlier than the batch was sent
 }
 
+func placeOf(m wire.Mark, now clock.Time) place {
+	return place{index: m.Index, seq: m.Seq, born: now - m.Age}
+}
+
+func (p place) stale(now clock.Time) bool { return now-p.born >= horizon }
+
 type sender struct {
 	origin wire.Origin
 	high   place // the newest that this member has had
@@ -43,16 +51,21 @@ type sender struct {
 	// members may still have what lies below it.
 	inherited   bool
 	staleSweeps int
+	stored      int // the cost of its entries
 
-	activity
-	readState
+	activity activity
+	read     readState
 }
 
+func (s *sender) mark(p place, now clock.Time) wire.Mark {
+	return wire.Mark{Origin: s.origin, Index: p.index, Seq: p.seq, Age: now - p.born}
+}
+
+// senders holds the marks: what this member has had of each sender.
 type senders struct {
 	byOrigin map[wire.Origin]*sender
 	list     []*sender // in a fixed order, which the map lacks
-	last     *sender
-	sweepAt  clock.Time
+	last     *sender   // found; batches come in runs
 	// forgot is the newest mark known to have passed the horizon, and dropped the
 	// newest of those that are no longer in the list.
 	forgot, dropped latest
@@ -70,35 +83,19 @@ func (t *latest) note(born clock.Time) {
 	}
 }
 
-func (l *Log) placeOf(m wire.Mark) place {
-	return place{index: m.Index, seq: m.Seq, born: l.clock.Now - m.Age}
+func (t *senders) find(o wire.Origin) *sender {
+	if t.last == nil || t.last.origin != o {
+		t.last = t.byOrigin[o]
+	}
+	return t.last
 }
 
-func (l *Log) markOf(s *sender, p place) wire.Mark {
-	return wire.Mark{Origin: s.origin, Index: p.index, Seq: p.seq, Age: l.clock.Now - p.born}
-}
-
-func (l *Log) stale(p place) bool { return l.clock.Now-p.born >= horizon }
-
-// sender finds or adds a sender.
-func (l *Log) sender(o wire.Origin) *sender {
-	t := &l.senders
-	if t.last != nil && t.last.origin == o {
-		return t.last
+func (t *senders) add(o wire.Origin) *sender {
+	if t.byOrigin == nil {
+		t.byOrigin = map[wire.Origin]*sender{}
 	}
-	s := t.byOrigin[o]
-	if s == nil {
-		if len(t.list) >= MaxSenders {
-			l.forgetOldest()
-		}
-		if t.byOrigin == nil {
-			t.byOrigin = map[wire.Origin]*sender{}
-			t.sweepAt = l.clock.After(sweepInterval)
-		}
-		s = &sender{origin: o}
-		t.byOrigin[o], t.list = s, append(t.list, s)
-	}
-	t.last = s
+	s := &sender{origin: o}
+	t.byOrigin[o], t.list = s, append(t.list, s)
 	return s
 }
 
@@ -107,88 +104,82 @@ func (t *senders) noteDropped(born clock.Time) {
 	t.dropped.note(born)
 }
 
-func (l *Log) forgetOldest() {
-	slices.SortStableFunc(l.senders.list, func(a, b *sender) int { return cmp.Compare(a.high.born, b.high.born) })
-	for _, s := range l.senders.list[:MaxSenders/16] {
+func (t *senders) forgetOldest(own *sender) (forgotten []*sender) {
+	slices.SortStableFunc(t.list, func(a, b *sender) int { return cmp.Compare(a.high.born, b.high.born) })
+	for _, s := range t.list[:MaxSenders/16] {
 		s.staleSweeps = staleSweeps
 	}
-	l.forgetStale()
+	return t.forgetStale(own)
 }
 
-func (l *Log) forgetStale() {
-	t := &l.senders
+func (t *senders) forgetStale(own *sender) (forgotten []*sender) {
 	t.last = nil
 	t.list = slices.DeleteFunc(t.list, func(s *sender) bool {
-		if s.staleSweeps < staleSweeps || s == l.own {
+		if s.staleSweeps < staleSweeps || s == own {
 			return false
 		}
 		t.noteDropped(s.high.born)
-		l.forgetReadState(s)
 		delete(t.byOrigin, s.origin)
+		forgotten = append(forgotten, s)
 		return true
 	})
+	return forgotten
 }
 
-// sweep ages the marks. A live sender renews its own with an empty batch. So
-// does the root of a silent group, because two members that share no fresh
-// mark conclude that they have been apart (see apart).
-func (l *Log) sweep(root bool) {
-	newest := l.clock.Now - horizon
-	for _, s := range l.senders.list {
-		newest = max(newest, s.high.born)
-		if l.stale(s.high) {
+// sweep ages the marks, and returns when the newest was born.
+func (t *senders) sweep(now clock.Time, own *sender) (newest clock.Time, forgotten []*sender) {
+	newest = now - horizon
+	for _, s := range t.list {
+		if newest = max(newest, s.high.born); s.high.stale(now) {
 			s.staleSweeps++
 		}
-		l.expirePartial(s)
 	}
-	l.forgetStale()
-	const renewal = horizon / 4
-	if l.own != nil && l.clock.Now-l.own.high.born >= renewal || root && l.clock.Now-newest >= renewal {
-		l.Publish(&wire.Batch{})
-	}
-	for _, k := range l.links {
-		if k.streaming && k.cursor == l.entries.head {
-			k.has = nil
-		}
-	}
-	l.senders.sweepAt = l.clock.After(sweepInterval)
+	return newest, t.forgetStale(own)
 }
 
-// marks describes the log to a neighbour.
-func (l *Log) marks() []wire.Frame {
-	var frames []wire.Frame
-	f := &wire.Marks{}
-	for _, s := range l.senders.list {
+// describe lists all the marks for a neighbour, in frames of which last is the last.
+func (t *senders) describe(now clock.Time, last wire.Marks) (frames []wire.Frame) {
+	for _, s := range t.list {
 		if s.high.index == 0 {
 			continue
 		}
-		if l.stale(s.high) {
-			l.senders.forgot.note(s.high.born)
+		if s.high.stale(now) {
+			t.forgot.note(s.high.born)
 			continue
 		}
-		if len(f.Marks) == wire.MaxMarks {
-			f.More = true
-			frames, f = append(frames, f), &wire.Marks{}
+		if len(last.Marks) == wire.MaxMarks {
+			frames, last.Marks = append(frames, &wire.Marks{Marks: last.Marks, More: true}), nil
 		}
-		f.Marks = append(f.Marks, l.markOf(s, s.high))
+		last.Marks = append(last.Marks, s.mark(s.high, now))
 	}
-	f.Fresh = !l.begun
-	if l.senders.forgot.any {
-		f.Forgot, f.Stale = l.clock.Now-l.senders.forgot.born, l.lastStale()
+	if t.forgot.any {
+		last.Forgot, last.Stale = now-t.forgot.born, t.lastStale(now)
 	}
-	return append(frames, f)
+	return append(frames, &last)
+}
+
+// describeOnly answers an outside sender, which has no use for the marks of all
+// who sent before it.
+func (t *senders) describeOnly(now clock.Time, theirs []wire.Mark) *wire.Marks {
+	f := new(wire.Marks)
+	for _, m := range theirs[:min(len(theirs), wire.MaxMarks)] {
+		if s := t.byOrigin[m.Origin]; s != nil && s.high.index > 0 {
+			f.Marks = append(f.Marks, s.mark(s.high, now))
+		}
+	}
+	return f
 }
 
 // lastStale lists the newest marks past the horizon, or none unless it can list
 // all. Whoever has had them was in touch until the last was sent.
-func (l *Log) lastStale() (marks []wire.Mark) {
-	from := l.senders.forgot.born - inFlight
-	if l.senders.dropped.any && l.senders.dropped.born >= from {
+func (t *senders) lastStale(now clock.Time) (marks []wire.Mark) {
+	from := t.forgot.born - inFlight
+	if t.dropped.any && t.dropped.born >= from {
 		return nil
 	}
-	for _, s := range l.senders.list {
-		if s.high.index > 0 && l.stale(s.high) && s.high.born >= from {
-			marks = append(marks, l.markOf(s, s.high))
+	for _, s := range t.list {
+		if s.high.index > 0 && s.high.stale(now) && s.high.born >= from {
+			marks = append(marks, s.mark(s.high, now))
 		}
 	}
 	if len(marks) > maxStale {
@@ -197,27 +188,26 @@ func (l *Log) lastStale() (marks []wire.Mark) {
 	return marks
 }
 
-// inherit starts a newcomer's log at its first neighbour's marks.
-func (l *Log) inherit(marks []wire.Mark, forgot time.Duration) {
-	l.Found()
+// lacks counts the batches up to the marks that this member has not had.
+func (t *senders) lacks(marks []wire.Mark) (batches uint64) {
 	for _, m := range marks {
-		s := l.sender(m.Origin)
-		s.high, s.floor, s.inherited = l.placeOf(m), l.placeOf(m), true
-		s.readState = readState{readIndex: m.Index, delivered: m.Seq, excused: true}
+		had := uint64(0)
+		if s := t.byOrigin[m.Origin]; s != nil {
+			had = min(s.high.index, m.Index)
+		}
+		batches += m.Index - had
 	}
-	if forgot > 0 {
-		l.senders.noteDropped(l.clock.Now - forgot)
-	}
+	return batches
 }
 
 // apart reports whether a neighbour has forgotten messages that this member
 // was owed and may never have had.
-func (l *Log) apart(theirs *wire.Marks) bool {
-	if theirs.Forgot == 0 || l.clock.Now-theirs.Forgot < l.joinedAt || len(theirs.Stale) > 0 && l.Lacks(theirs.Stale) == 0 {
+func (t *senders) apart(now, joinedAt clock.Time, theirs *wire.Marks) bool {
+	if theirs.Forgot == 0 || now-theirs.Forgot < joinedAt || len(theirs.Stale) > 0 && t.lacks(theirs.Stale) == 0 {
 		return false
 	}
 	return !slices.ContainsFunc(theirs.Marks, func(m wire.Mark) bool {
-		s := l.senders.byOrigin[m.Origin]
-		return s != nil && s.high.index > 0 && !l.stale(s.high)
+		s := t.byOrigin[m.Origin]
+		return s != nil && s.high.index > 0 && !s.high.stale(now)
 	})
 }

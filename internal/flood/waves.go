@@ -1,9 +1,11 @@
 package flood
 
 import (
+	"math"
 	"slices"
 	"time"
 
+	"github.com/yoidnet/overlay/internal/clock"
 	"github.com/yoidnet/overlay/internal/wire"
 )
 
@@ -25,17 +27,21 @@ const (
 type wave struct {
 	sameSide []wire.Link
 	// In this member's positions:
-	due    []uint64 // a Sync goes out as the cursor passes each of these
-	synced uint64   // the last Sync sent
-	acked  wire.Ack
+	due     []uint64 // a Sync goes out as the cursor passes each of these
+	synced  uint64   // the last Sync sent
+	excused uint64   // the other end joined after this
+	acked   wire.Ack
 	// In the other end's:
 	open     []openSync
 	answered wire.Ack
 }
 
 type openSync struct {
-	theirs uint64
-	head   uint64 // of this log, when the Sync came
+	theirs   uint64
+	patience time.Duration // zero if no sender waits
+	// This member's log and reader, when the Sync came.
+	head    uint64
+	arrived int64
 }
 
 // want asks for a Sync at or after pos, and reports whether that is news.
@@ -47,69 +53,110 @@ func (w *wave) want(pos uint64) bool {
 	return true
 }
 
-func (k *link) nextSync() wire.Frame {
-	if len(k.due) == 0 || k.cursor < k.due[0] {
+func (w *wave) syncDue(cursor uint64) bool { return len(w.due) > 0 && w.due[0] <= cursor }
+
+func (w *wave) sync(cursor uint64, patience time.Duration) *wire.Sync {
+	w.due = slices.DeleteFunc(w.due, func(pos uint64) bool { return pos <= cursor })
+	w.synced = max(w.synced, cursor)
+	return &wire.Sync{Pos: cursor, Patience: patience}
+}
+
+func (w *wave) receiveSync(s openSync) {
+	w.open = append(w.open[:min(len(w.open), maxOpenSyncs-1)], s)
+}
+
+func (w *wave) receiveAck(f *wire.Ack) {
+	w.acked = *f
+	w.acked.Stored, w.acked.Read = max(min(f.Stored, w.synced), w.excused), max(min(f.Read, w.synced), w.excused)
+}
+
+// excuse keeps a newcomer from holding up waves that began before it came. Those
+// would never end in a group that somebody joins and drops out of all the time.
+func (w *wave) excuse(upTo uint64) {
+	w.excused, w.acked.Stored, w.acked.Read = upTo, max(w.acked.Stored, upTo), max(w.acked.Read, upTo)
+}
+
+// answer closes the Syncs that all beyond have answered, and whose entries the
+// reader has cleared. It returns an Ack if there is news.
+func (w *wave) answer(beyond wire.Ack, cleared int64) *wire.Ack {
+	ack, done := w.answered, 0
+	for _, s := range w.open {
+		stored, read := s.head <= beyond.Stored, s.head <= beyond.Read && s.arrived <= cleared
+		if stored {
+			ack.Stored = max(ack.Stored, s.theirs)
+		}
+		if read {
+			ack.Read = max(ack.Read, s.theirs)
+		}
+		if stored && read {
+			done++
+		}
+	}
+	w.open = slices.Delete(w.open, 0, done)
+	if ack.Passive = beyond.Passive; ack == w.answered {
 		return nil
 	}
-	k.due = slices.DeleteFunc(k.due, func(pos uint64) bool { return pos <= k.cursor })
-	k.synced = k.cursor
-	return &wire.Sync{Pos: k.cursor}
+	ack.Room = beyond.Room
+	w.answered = ack
+	return new(ack)
 }
 
-func (l *Log) receiveSync(k *link, f *wire.Sync) {
-	if !k.inTree() && k.use != Intake {
-		return
+// least is the smaller of two patiences, of which zero is none.
+func least(a, b time.Duration) time.Duration {
+	if a == 0 || b != 0 && b < a {
+		return b
 	}
-	k.open = append(k.open[:min(len(k.open), maxOpenSyncs-1)], openSync{theirs: f.Pos, head: l.entries.head})
-	l.settle()
+	return a
 }
 
-func (l *Log) receiveAck(k *link, f *wire.Ack) {
-	k.acked = wire.Ack{Stored: min(f.Stored, k.synced), Read: min(f.Read, k.synced), Passive: f.Passive}
-	l.settle()
+// links are those that the log uses or holds a place for.
+type links struct {
+	all        []*link
+	orphan     bool // cut off from the root's side
+	everPlaced bool
 }
 
-// CaughtUp reports whether this member and all below it have had the catch-up
-// on a link to a new parent.
-func (l *Log) CaughtUp(id wire.Link) bool {
-	k := l.find(id)
-	return k != nil && k.answered.Stored > 0
-}
-
-// Flush starts a wave over the whole log and returns a ticket for Flushed.
-func (l *Log) Flush() uint64 {
-	l.flushTo = l.entries.head
-	l.settle()
-	return l.flushTo
-}
-
-// Flushed reports whether every member has stored what a Flush covered.
-func (l *Log) Flushed(ticket uint64) bool {
-	if ticket <= 1 || l.reach(nil).Stored >= ticket {
-		return true
+func (ls *links) find(id wire.Link) *link {
+	for _, k := range ls.all {
+		if k.id == id {
+			return k
+		}
 	}
-	if l.flushTo < ticket { // the wave had ended, but a link has opened since
-		l.flushTo = ticket
-		l.settle()
-	}
-	return false
+	return nil
 }
 
-// SetOrphan holds all waves while the member is cut off from the root's side.
-func (l *Log) SetOrphan(orphan bool) {
-	if l.orphan != orphan {
-		l.orphan = orphan
-		l.settle()
+func (ls *links) findOrAdd(id wire.Link) *link {
+	k := ls.find(id)
+	if k == nil {
+		k = &link{id: id, feed: feed{idle: true}}
+		ls.all = append(ls.all, k)
 	}
+	return k
 }
 
-// OneSide says that two links lead to the same members, so that a wave that
-// went on from one to the other would come back and wait for itself.
-func (l *Log) OneSide(a, b wire.Link) {
-	if j, k := l.find(a), l.find(b); j != nil && k != nil {
-		j.sameSide, k.sameSide = append(j.sameSide, b), append(k.sameSide, a)
-		l.settle()
+func (ls *links) remove(k *link) {
+	ls.all = slices.DeleteFunc(ls.all, func(other *link) bool { return other == k })
+}
+
+func (ls *links) releaseHolds(clk *clock.Clock) (released bool) {
+	before := len(ls.all)
+	ls.all = slices.DeleteFunc(ls.all, func(k *link) bool { return clk.Due(&k.holdUntil) })
+	return len(ls.all) < before
+}
+
+// cursors returns the least cursor of the links that senders wait for, and of the others.
+func (ls *links) cursors(head uint64) (awaited, passive uint64) {
+	awaited, passive = head, head
+	for _, k := range ls.all {
+		switch {
+		case !k.streaming:
+		case k.acked.Passive:
+			passive = min(passive, k.cursor)
+		default:
+			awaited = min(awaited, k.cursor)
+		}
 	}
+	return awaited, passive
 }
 
 // beyond reports whether a wave that came by source goes on over k. During a
@@ -121,73 +168,51 @@ func beyond(source, k *link) bool {
 	return k.inTree() && k != source
 }
 
-// reach is how far everybody on this side of source has come, or everybody at
-// all for a nil source.
-func (l *Log) reach(source *link) wire.Ack {
-	if l.orphan && (source == nil || source.use != Up) {
-		return wire.Ack{}
+// reach is how far everybody beyond the links on this side of source has come, or
+// everybody at all for a nil source. This member's own part is given as here.
+func (ls *links) reach(source *link, here wire.Ack) wire.Ack {
+	if ls.orphan && (source == nil || source.use != Up) {
+		return wire.Ack{Room: here.Room}
 	}
-	r := wire.Ack{Stored: l.entries.head, Read: l.readPos(), Passive: l.cfg.Passive}
-	for _, k := range l.links {
-		if beyond(source, k) {
-			if r.Stored = min(r.Stored, k.acked.Stored); !k.acked.Passive {
-				r.Read, r.Passive = min(r.Read, k.acked.Read), false
+	r := here
+	for _, k := range ls.all {
+		if !beyond(source, k) {
+			continue
+		}
+		if r.Stored = min(r.Stored, k.acked.Stored); !k.acked.Passive {
+			r.Read, r.Passive = min(r.Read, k.acked.Read), false
+			if k.acked.Room > 0 {
+				r.Room = min(r.Room, k.acked.Room)
 			}
 		}
 	}
 	return r
 }
 
-// demand makes sure that a wave from source up to pos is on its way.
-func (l *Log) demand(source *link, pos uint64) {
-	for _, k := range l.links {
-		if beyond(source, k) && k.want(pos) && k.streaming {
-			l.wake(k)
+// patience is the least of the senders that wait for the other end of k, or with
+// a nil k for this member.
+func (ls *links) patience(k *link) (patience time.Duration) {
+	for _, source := range ls.all {
+		if k == nil || beyond(source, k) {
+			for _, s := range source.open {
+				patience = least(patience, s.patience)
+			}
 		}
 	}
+	return patience
 }
 
-// settle answers the waves that are complete and drives the others on.
-func (l *Log) settle() {
-	for _, k := range l.links {
-		if len(k.open) > 0 || l.cfg.Passive && k.streaming && k.inTree() {
-			l.answer(k)
-		}
-	}
-	reach := l.reach(nil)
-	if reach.Stored >= l.flushTo {
-		l.flushTo = 0
-	}
-	l.demand(nil, max(l.flushTo, l.refund(reach.Read)))
+func (ls *links) anyOpen() bool {
+	return slices.ContainsFunc(ls.all, func(k *link) bool { return len(k.open) > 0 })
 }
 
-func (l *Log) answer(k *link) {
-	reach, ack, done := l.reach(k), k.answered, 0
-	for _, s := range k.open {
-		if s.head <= reach.Stored {
-			ack.Stored = max(ack.Stored, s.theirs)
-		}
-		if s.head <= reach.Read {
-			ack.Read = max(ack.Read, s.theirs)
-		}
-		if s.head <= min(reach.Stored, reach.Read) {
-			done++
+// slowest returns the link behind which least has been read, or zero for a repair.
+func (ls *links) slowest() (slowest wire.Link) {
+	least := uint64(math.MaxUint64)
+	for _, k := range ls.all {
+		if k.inTree() && !k.acked.Passive && k.acked.Read < least && !ls.orphan {
+			least, slowest = k.acked.Read, k.id
 		}
 	}
-	ack.Passive = reach.Passive
-	if k.open = slices.Delete(k.open, 0, done); len(k.open) > 0 {
-		l.demand(k, k.open[len(k.open)-1].head)
-	}
-	if ack != k.answered {
-		k.answered = ack
-		l.host.Send(k.id, new(ack))
-	}
-}
-
-func (l *Log) releaseHolds() {
-	before := len(l.links)
-	l.links = slices.DeleteFunc(l.links, func(k *link) bool { return l.clock.Due(&k.holdUntil) })
-	if len(l.links) < before {
-		l.settle()
-	}
+	return slowest
 }

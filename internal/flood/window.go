@@ -5,97 +5,109 @@ import (
 	"time"
 
 	"github.com/yoidnet/overlay/internal/clock"
+	"github.com/yoidnet/overlay/internal/wire"
 )
 
-// The heavy senders of a group share a quarter of the retention between them,
-// so that every log still covers the slowest member. A sender starts from a
+// The heavy senders of a group share a quarter of its least retention between
+// them, so that every log still covers the slowest member. A sender starts from a
 // small window and takes its share only once a wave has come back, by when it
 // has heard from the others that started with it.
 const (
 	baseWindow = 64 << 10
-	// A sender is heavy while it sends heavyBytes in an epoch.
-	epoch      = 2 * time.Second
+	// A sender is heavy while it sends heavyBytes in a round.
 	heavyBytes = baseWindow / 4
+	// A round lasts minRound, and until this member's waves of the round before
+	// are back. So senders that are held back, itself included, still count.
+	minRound = 2 * time.Second
 )
 
-// window limits how far this member's own messages run ahead of the group.
+// window limits how far this member's own messages run ahead of the other members.
 type window struct {
 	spent, refunded int64 // running totals of entry costs
 	waves           []ownWave
-	share           int64 // zero until a wave has come back
+	room            int   // the least retention of those that senders wait for
+	grantedIn       int64 // the round in which a wave last came back; zero for none
 
-	epoch               int64
+	round               int64
+	roundEnd            clock.Time
 	heavyNow, heavyLast int
 }
 
 type ownWave struct {
 	pos   uint64
 	spent int64
+	round int64
 }
 
 // activity is one sender's recent traffic.
 type activity struct {
-	epoch      int64
-	epochBytes int
-	heavyUntil clock.Time
+	round      int64
+	roundBytes int
+	heavyIn    int64 // the last round in which it was heavy; zero for none
 }
 
+func (w *window) turn(now clock.Time) {
+	switch {
+	case now < w.roundEnd:
+	case len(w.waves) > 0 && w.waves[0].round < w.round:
+		w.roundEnd = now
+	case len(w.waves) == 0 && now >= w.roundEnd+minRound: // a whole round went by in silence
+		w.round, w.roundEnd, w.heavyLast, w.heavyNow = w.round+2, now+minRound, 0, 0
+	default:
+		w.round, w.roundEnd, w.heavyLast, w.heavyNow = w.round+1, now+minRound, w.heavyNow, 0
+	}
+}
+
+func (w *window) recent(round int64) bool { return round != 0 && round >= w.round-1 }
+
+// observe is told of every batch.
 func (w *window) observe(now clock.Time, s *sender, cost int) {
-	e := int64(now / epoch)
-	if e != w.epoch {
-		if w.heavyLast = w.heavyNow; e != w.epoch+1 {
-			w.heavyLast = 0
-		}
-		w.epoch, w.heavyNow = e, 0
+	w.turn(now)
+	a := &s.activity
+	if a.round != w.round {
+		a.round, a.roundBytes = w.round, 0
 	}
-	if s.epoch != e {
-		s.epoch, s.epochBytes = e, 0
-	}
-	if s.epochBytes < heavyBytes && s.epochBytes+cost >= heavyBytes {
+	if a.roundBytes += cost; a.roundBytes >= heavyBytes && a.heavyIn != w.round {
+		a.heavyIn = w.round
 		w.heavyNow++
-		s.heavyUntil = clock.Time(e+2) * epoch
 	}
-	s.epochBytes += cost
 }
 
-func (l *Log) windowSize() int64 {
-	w := &l.window
-	if l.own == nil || l.clock.Now >= l.own.heavyUntil {
-		w.share = 0
+func (w *window) size(own *sender) int64 {
+	if own != nil && w.recent(own.activity.heavyIn) && w.recent(w.grantedIn) {
+		return int64(max(w.room/4/max(w.heavyNow, w.heavyLast), heavyBytes))
 	}
-	return max(w.share, int64(min(baseWindow, l.cfg.RetainBytes/16)))
+	return int64(min(baseWindow, w.room/16))
 }
 
-// CanPublish is false while this member's messages are a whole window ahead,
-// and a wave is out that will reopen it.
-func (l *Log) CanPublish() bool {
-	w := &l.window
-	return l.begun && (len(w.waves) == 0 || w.spent-w.refunded < l.windowSize())
-}
+func (w *window) open(own *sender) bool { return len(w.waves) == 0 || w.spent-w.refunded < w.size(own) }
 
-// spend starts a wave for each quarter of the window, so a light sender causes
-// next to none.
-func (l *Log) spend(cost int) {
-	w := &l.window
+// spend reports whether it has started a wave, at head. A light sender causes next
+// to none. A large window gets more than four, so that it reopens in small steps.
+func (w *window) spend(cost int, head uint64, own *sender) bool {
 	w.spent += int64(cost)
 	covered := w.refunded
 	if len(w.waves) > 0 {
 		covered = w.waves[len(w.waves)-1].spent
 	}
-	if w.spent-covered >= l.windowSize()/4 {
-		w.waves = append(w.waves, ownWave{pos: l.entries.head, spent: w.spent})
-		l.settle()
+	if size := w.size(own); w.spent-covered < min(size/4, max(size/(maxOpenSyncs/4), baseWindow)) {
+		return false
 	}
+	w.waves = append(w.waves, ownWave{pos: head, spent: w.spent, round: w.round})
+	return true
 }
 
 // refund reopens the window for the waves that everybody has read, and returns
 // the position of the last one still out.
-func (l *Log) refund(read uint64) uint64 {
-	w := &l.window
-	for len(w.waves) > 0 && w.waves[0].pos <= read {
-		w.refunded = w.waves[0].spent
+func (w *window) refund(now clock.Time, reach wire.Ack) uint64 {
+	if len(w.waves) == 0 {
+		return 0
+	}
+	w.turn(now)
+	w.room = toInt(reach.Room)
+	for len(w.waves) > 0 && w.waves[0].pos <= reach.Read {
+		w.refunded, w.grantedIn = w.waves[0].spent, w.round
 		w.waves = slices.Delete(w.waves, 0, 1)
-		w.share = int64(l.cfg.RetainBytes / 4 / max(w.heavyNow, w.heavyLast, 1))
 	}
 	if len(w.waves) == 0 {
 		return 0

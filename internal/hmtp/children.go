@@ -34,7 +34,11 @@ func (t *Tree) receiveAttach(link wire.Link, p *peer, f *wire.Attach) {
 	}
 	r, ok := t.admit(f)
 	if !ok {
-		t.host.Send(link, &wire.Refuse{Try: t.contacts(child, fosterChild)})
+		try := t.contacts(child, fosterChild)
+		if t.leaving { // they are on the move themselves
+			try = nil
+		}
+		t.host.Send(link, &wire.Refuse{Try: try})
 		return
 	}
 	if p == nil {
@@ -94,11 +98,12 @@ func (t *Tree) below(n wire.Node) *peer {
 }
 
 func (t *Tree) receiveDetach(p *peer, f *wire.Detach) {
-	if !p.below() {
+	if !p.below() && p.relation != successor {
 		return
 	}
 	if p.relation = formerChild; f.AsRoot {
 		p.relation = successor
+		t.roleTaken(p, f.Root)
 	}
 	t.childrenChanged()
 }
@@ -113,6 +118,7 @@ func (t *Tree) demote(p *peer) {
 // children, and tells a root's children their order of succession.
 func (t *Tree) childrenChanged() {
 	if t.leaving {
+		t.passRoleOn()
 		return
 	}
 	for _, p := range slices.Backward(t.peers) {

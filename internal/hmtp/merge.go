@@ -43,10 +43,10 @@ func (t *Tree) missMembers(contacts []wire.Contact) {
 	l.contacts = l.contacts[max(len(l.contacts)-maxLost, 0):]
 }
 
-// justMissed reports whether others may not yet have noticed that n is gone. An
-// heir that took their word for a dead root would join its own orphans.
-func (l *lostMembers) justMissed(n wire.Node, now clock.Time) bool {
-	return now-l.since < noticeTime && slices.ContainsFunc(l.contacts, func(c wire.Contact) bool { return c.Node == n })
+// justMissed reports whether others may not yet have noticed what this member has.
+// An heir that took their word for a root that is gone would join its own orphans.
+func (l *lostMembers) justMissed(now clock.Time) bool {
+	return l.since != 0 && now-l.since < noticeTime
 }
 
 func (l *lostMembers) drop(n wire.Node) {
@@ -108,11 +108,17 @@ func (t *Tree) compareRoots(a *Answer) {
 	if t.root && !a.Info.BelowAsker && outranks(ours, *theirs) {
 		t.noteRival(theirs.Node)
 	}
+	if t.root && theirs.Node != ours.Node && !a.Info.BelowAsker {
+		t.noteStranger(a.Contact.Node)
+	}
 	switch {
 	case theirs.Node == ours.Node:
 		t.lost.drop(a.Contact.Node)
 	case a.Info.BelowAsker, t.below(theirs.Node) != nil: // news of the same tree is still on its way
-	case theirs.Node != a.Contact.Node && t.lost.justMissed(theirs.Node, t.clock.Now):
+	case theirs.Node != a.Contact.Node && t.lost.justMissed(t.clock.Now):
+		if t.root && !t.probing(theirs.Node) {
+			t.scout([]wire.Contact{*theirs}) // its own word will do
+		}
 	case outranks(ours, *theirs) && (!t.root || !t.yieldsTo(*theirs)):
 		t.hint(*theirs, ours)
 	case !t.root:
@@ -136,3 +142,30 @@ func (t *Tree) receiveHint(f *wire.Hint) {
 		t.probe(f.Member, 0, probeTries, func(*Answer) {})
 	}
 }
+
+// strangers are the signs that a root has of living members outside its tree.
+type strangers struct {
+	roots       []wire.Node // that the rendezvous last listed
+	since, last clock.Time
+	told        bool
+}
+
+// note reports, once, that the signs have gone on for longer than a merge takes.
+func (s *strangers) note(now clock.Time) (apart bool) {
+	if s.last == 0 || now-s.last > 2*rivalPatience {
+		s.since, s.told = now, false
+	}
+	s.last = now
+	apart = !s.told && now-s.since > 2*rivalPatience
+	s.told = s.told || apart
+	return apart
+}
+
+func (t *Tree) noteStranger(n wire.Node) {
+	if t.strangers.note(t.clock.Now) {
+		t.host.Notify(event.Event{Kind: event.Apart, Peer: n})
+	}
+}
+
+// StrangerAt is when this member, as a root, last heard from a member of another tree.
+func (t *Tree) StrangerAt() clock.Time { return t.strangers.last }

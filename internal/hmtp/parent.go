@@ -1,6 +1,7 @@
 package hmtp
 
 import (
+	"cmp"
 	"slices"
 	"time"
 
@@ -16,6 +17,9 @@ const (
 	// dialled has just answered a probe, so it is more likely slow than dead.
 	dialPatience = 3 * time.Second
 	doubtAfter   = 200 * time.Millisecond
+	// Where one member leaves, others do. So its child gives up this many overdue
+	// candidates without a probe: it is still fed, and its parent is waiting.
+	maxAbandoned = 2
 	// overlap is the longest that a former parent is kept. It outlasts the
 	// detection of a dead link, so a suspect one holds its place until then.
 	overlap = 6 * time.Second
@@ -55,6 +59,9 @@ func (t *Tree) attach(to *Answer, request wire.Attach, cause event.Cause, failed
 	a := &attempt{request: request, cause: cause, failed: failed}
 	t.attempt = a
 	patience := dialPatience + 6*to.RTT + t.host.Timeout(0)
+	if s := t.search; s != nil {
+		patience += dialPatience * time.Duration(min(s.failedLinks, maxFailedLinks)) // the path may be that slow
+	}
 	switch s := t.first(standby); {
 	case t.parent != nil && t.parent.contact.Node == request.To && t.foster && request.Want == wire.Child:
 		a.peer = t.parent
@@ -82,8 +89,14 @@ func (t *Tree) tickAttempt() {
 	switch {
 	case a == nil:
 	case t.clock.Due(&a.deadline):
+		t.noteFailedLink()
 		t.failAttempt(nil)
-	case t.clock.Due(&a.doubtAt):
+	case !t.clock.Due(&a.doubtAt):
+	case t.search != nil && t.search.cause == event.Departure && t.search.abandoned < maxAbandoned:
+		t.search.abandoned++
+		t.askAfresh()
+		t.failAttempt(nil)
+	default:
 		t.probe(a.peer.contact, 0, probeTries, func(answer *Answer) {
 			if answer == nil && t.attempt == a {
 				t.askAfresh()
@@ -151,7 +164,7 @@ func (t *Tree) receiveAccept(p *peer, f *wire.Accept) {
 func (t *Tree) adoptParent(p *peer, f *wire.Accept, cause event.Cause) {
 	t.releaseParent(false)
 	t.stepDown()
-	t.parent, p.relation = p, parent
+	t.parent, p.relation, t.bequest = p, parent, bequest{}
 	t.search, t.walk, t.walks, t.walkAt = nil, nil, 0, 0
 	t.path.SetDelay(t.host.Delay(p.link))
 	t.host.Notify(event.Event{Kind: event.Attached, Peer: p.contact.Node, Cause: cause})
@@ -203,9 +216,10 @@ func (t *Tree) carryDown(child *peer) {
 // RetireLinks is the "break": it closes the links to former parents once the
 // present one has caught up.
 func (t *Tree) RetireLinks() {
+	latest := cmp.Or(t.parent, t.bequest.giver)
 	for i := len(t.peers) - 1; i >= 0; i-- {
 		p := t.peers[i]
-		if p.relation == formerParent && !p.suspect && t.parent != nil && t.host.CaughtUp(t.parent.link) {
+		if p.relation == formerParent && !p.suspect && latest != nil && p != latest && (!t.Owns(latest.link) || t.host.CaughtUp(latest.link)) {
 			t.close(p, true)
 		}
 	}

@@ -115,7 +115,8 @@ func (t *Tree) sendProbe(p *probe) {
 	}
 	// Silence from a member that looks dialable may be its firewall's.
 	if again := p.tried > 0; again || hardToDial(p.to) {
-		t.knock(p.to, again && t.search != nil && t.search.cause == event.Join)
+		joining, rival := t.search != nil && t.search.cause == event.Join, t.root && slices.Contains(t.strangers.roots, p.to.Node)
+		t.knock(p.to, again && (joining || rival))
 	}
 	p.tried++
 	wait := t.patience() / probeTries

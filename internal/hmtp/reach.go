@@ -17,6 +17,8 @@ import (
 const (
 	// outOfReachAfter is how long a newcomer tries members that are known to live.
 	outOfReachAfter = 5 * time.Second
+	// maxFailedLinks is how many handshakes with living members may fail before it says so.
+	maxFailedLinks = 3
 	// A dialable member registers less and less often while the rendezvous lists
 	// enoughOpen others.
 	enoughOpen         = 4
@@ -193,6 +195,9 @@ func (t *Tree) evictee(f *wire.Attach) (choice *peer) {
 }
 
 func (t *Tree) noteAlive(n wire.Node) {
+	if t.root && slices.Contains(t.strangers.roots, n) {
+		t.noteStranger(n)
+	}
 	if s := t.search; s != nil && s.cause == event.Join {
 		if s.alive == nil {
 			s.alive = map[wire.Node]int{}
@@ -213,10 +218,19 @@ func (t *Tree) keepsKnocking(s *search) bool {
 	// A reply may come a round late.
 	alive := slices.ContainsFunc(s.silent, func(c wire.Contact) bool { return s.alive[c.Node] >= max(s.round-1, 1) })
 	if !alive && (!natted || !s.crowded) {
-		return s.round == 1 && len(s.silent) > 0 && (natted || slices.ContainsFunc(s.silent, hardToDial))
+		return s.answered || s.round == 1 && len(s.silent) > 0 && (natted || slices.ContainsFunc(s.silent, hardToDial))
 	}
 	if t.clock.Now-s.began >= outOfReachAfter {
 		t.host.Notify(event.Event{Kind: event.OutOfReach})
 	}
 	return true
+}
+
+// noteFailedLink is told that a newcomer's attempt has ended without an answer.
+func (t *Tree) noteFailedLink() {
+	if s := t.search; s != nil && s.cause == event.Join && !t.attempt.peer.up {
+		if s.failedLinks++; s.failedLinks >= maxFailedLinks && t.clock.Now-s.began >= outOfReachAfter {
+			t.host.Notify(event.Event{Kind: event.OutOfReach, Peer: t.attempt.request.To, Cause: event.Handshake})
+		}
+	}
 }

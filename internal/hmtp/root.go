@@ -83,11 +83,11 @@ func (t *Tree) Registered(req *wire.Register, roster *wire.Roster) {
 
 // scoutRivals probes other roots, and members too: a root may be out of reach.
 func (t *Tree) scoutRivals(roster *wire.Roster) {
-	if len(roster.Roots) == 0 {
+	if t.strangers.roots = nodes(roster.Roots); len(roster.Roots) == 0 {
 		return
 	}
-	strangers := slices.DeleteFunc(slices.Clone(roster.Members), func(c wire.Contact) bool { return t.below(c.Node) != nil })
-	for _, c := range slices.Concat(roster.Roots, t.easiest(strangers, enoughOpen)) {
+	others := slices.DeleteFunc(slices.Clone(roster.Members), func(c wire.Contact) bool { return t.below(c.Node) != nil })
+	for _, c := range slices.Concat(roster.Roots, t.easiest(others, enoughOpen)) {
 		t.probe(c, 0, probeTries, func(*Answer) {})
 	}
 }

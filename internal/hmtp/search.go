@@ -34,14 +34,17 @@ type search struct {
 	later   []wire.Contact // asked at widenAt, or when the first choices have failed
 	widenAt clock.Time
 
-	hopeful bool // somebody answered who may be willing next round
-	round   int
-	retryAt clock.Time
+	hopeful   bool // somebody answered who may be willing next round
+	round     int
+	retryAt   clock.Time
+	abandoned int // attempts; see maxAbandoned
 
 	// What tells a newcomer that the group lives, out of its reach.
-	began   clock.Time
-	crowded bool              // somebody in this round
-	alive   map[wire.Node]int // the round, from 1, of each Reply to a knock
+	began       clock.Time
+	answered    bool              // somebody in this round, who is in a tree
+	crowded     bool              // likewise
+	failedLinks int               // handshakes with those who had just answered
+	alive       map[wire.Node]int // the round, from 1, of each Reply to a knock
 }
 
 // Join asks the rendezvous for the way into the group.
@@ -79,7 +82,7 @@ func (t *Tree) replaceParent(lost wire.Contact, cause event.Cause) {
 func (t *Tree) startRound() {
 	s := t.search
 	s.asked, s.silent, s.hopeful = map[wire.Node]bool{t.self(): true, s.lost.Node: true}, nil, false
-	s.crowded = false
+	s.answered, s.crowded = false, false
 	if s.cause == event.Join {
 		s.pending++
 		t.host.Register(&wire.Register{Op: wire.Join, Self: t.cfg.Self})
@@ -150,9 +153,10 @@ func (t *Tree) ask(s *search, candidates []wire.Contact) {
 func (t *Tree) consider(s *search, a *Answer) {
 	info := a.Info
 	isAhead := slices.ContainsFunc(s.ahead, func(c wire.Contact) bool { return c.Node == a.Contact.Node })
+	s.answered = s.answered || info.Root != nil
 	switch {
 	case info.Root == nil:
-		s.hopeful = s.hopeful || s.cause == event.Join
+		s.hopeful = s.hopeful || s.cause == event.Join || s.cause == event.Departure
 	case info.BelowAsker, info.BelowLost && !isAhead:
 	case s.cause == event.Merge && !t.yieldsTo(*info.Root):
 	case info.Crowded:
@@ -177,6 +181,11 @@ func (t *Tree) advanceSearch() {
 			s.hopeful = true
 			t.ask(s, try)
 		})
+		return
+	}
+	// Ancestors that are leaving too will name an heir, whereas members picked at
+	// random may be about to move below this one.
+	if s.cause == event.Departure && s.hopeful && !s.crowded && s.widenAt != 0 {
 		return
 	}
 	if s.pending == 0 {
@@ -215,6 +224,7 @@ func (t *Tree) widen(s *search) {
 func (t *Tree) tickSearch() {
 	if s := t.search; s != nil && t.clock.Due(&s.widenAt) && t.attempt == nil {
 		t.widen(s)
+		t.advanceSearch()
 	}
 	if s := t.search; s != nil && t.clock.Due(&s.retryAt) {
 		t.startRound()

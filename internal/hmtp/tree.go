@@ -83,8 +83,10 @@ type Tree struct {
 
 	standbyAt clock.Time
 	rootDuty
-	lost  lostMembers
-	rival rival
+	bequest   bequest
+	lost      lostMembers
+	rival     rival
+	strangers strangers
 	prober
 	puncher
 	reach
@@ -220,6 +222,7 @@ func (t *Tree) LinkDown(link wire.Link) {
 		t.parent = nil // before a failed attempt's successor looks at it
 	}
 	if t.attempt != nil && t.attempt.peer == p {
+		t.noteFailedLink()
 		t.failAttempt(nil)
 	}
 	switch {
@@ -227,7 +230,7 @@ func (t *Tree) LinkDown(link wire.Link) {
 		t.replaceParent(p.contact, event.Repair)
 	case p.relation == standby:
 		t.standbyAt = t.clock.After(standbyRetry)
-	case p.below():
+	case p.below() || p == t.bequest.via:
 		t.childrenChanged()
 	}
 }
@@ -279,7 +282,7 @@ func (t *Tree) HandleFrame(link wire.Link, f wire.Frame) {
 	case *wire.Rootpath:
 		t.receiveRootpath(f)
 	case *wire.Leaving:
-		t.replaceParent(p.contact, event.Departure)
+		t.receiveLeaving(p, f)
 	case *wire.Redirect:
 		t.receiveRedirect(f)
 	case *wire.Handover:

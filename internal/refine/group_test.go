@@ -289,7 +289,7 @@ func TestTakeoversHoldUpNoFlush(t *testing.T) {
 			for sender := g.Member(members - 1); g.Now() < time.Minute; g.Run(50 * time.Millisecond) {
 				sender.Publish(make([]byte, 1000))
 				flushed := false
-				sender.Flush(func() { flushed = true })
+				sender.Flush(func(lost bool) { flushed = !lost })
 				g.After(3*time.Second, func() {
 					if !flushed {
 						t.Fatalf("at %v, a Flush has waited for 3 s", g.Now())

@@ -19,7 +19,9 @@ import (
 // Limits, all of them choices.
 const (
 	// Lifetime lets a root, which refreshes every 10 s, miss two turns.
-	Lifetime   = 35 * time.Second
+	Lifetime = 35 * time.Second
+	// Youth is how long a new table may lack running groups: a turn, and a failed call.
+	Youth      = 12 * time.Second
 	MaxRoots   = 8
 	MaxMembers = 16
 	MaxGroups  = 150_000

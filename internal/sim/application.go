@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/yoidnet/overlay/internal/clock"
+	"github.com/yoidnet/overlay/internal/engine"
 	"github.com/yoidnet/overlay/internal/wire"
 )
 
@@ -22,8 +23,8 @@ type application struct {
 }
 
 type flush struct {
-	ticket uint64
-	done   func()
+	ticket engine.Ticket
+	done   func(lost bool)
 }
 
 type census struct {
@@ -73,10 +74,10 @@ func (m *Member) WhenReady(ready func()) {
 	m.settle()
 }
 
-// Flush calls done when the engine confirms the messages published so far. It
-// returns false, and does nothing, while the member is paused, leaving or in
+// Flush calls done when the engine confirms the messages published so far, or
+// finds that some did not get out. It returns false, and does nothing, while the member is paused, leaving or in
 // the middle of a message.
-func (m *Member) Flush(done func()) bool {
+func (m *Member) Flush(done func(lost bool)) bool {
 	if !m.Alive() || m.paused || m.leaving || len(m.unsent) > 0 {
 		return false
 	}
@@ -99,10 +100,14 @@ func (m *Member) serveApplication() {
 		m.engine.Publish(m.sim.now, wire.Batch{Payload: m.sim.lend(m.unsent[:n:n]), Offset: m.total - len(m.unsent), Total: m.total})
 		m.unsent = m.unsent[n:]
 	}
-	for len(m.flushes) > 0 && m.engine.Flushed(m.flushes[0].ticket) {
-		done := m.flushes[0].done
+	for len(m.flushes) > 0 {
+		f := m.flushes[0]
+		state := m.engine.Flushed(f.ticket)
+		if state < engine.FlushDone {
+			break
+		}
 		m.flushes = m.flushes[1:]
-		done()
+		f.done(state == engine.FlushLost)
 	}
 	for len(m.censuses) > 0 {
 		c := m.censuses[0]

@@ -101,7 +101,7 @@ func (g *garbler) act() {
 	case dice == 2:
 		m.Census(func([]wire.Member) {})
 	case dice == 3:
-		m.Flush(func() {})
+		m.Flush(func(bool) {})
 	case dice == 4:
 		m.Subscribe("channel", g.IntN(2) == 0)
 	case dice < 15:

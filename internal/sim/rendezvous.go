@@ -19,7 +19,12 @@ var theGroup = registry.Group{Name: "sim"}
 func (s *Sim) StopRendezvous() { s.rendezvous = nil }
 
 // StartRendezvous brings up an empty rendezvous, in place of any that runs.
-func (s *Sim) StartRendezvous() { s.rendezvous = registry.New(s.random.Uint64()) }
+// The one that a simulation begins with has run for long.
+func (s *Sim) StartRendezvous() {
+	if s.rendezvous = registry.New(s.random.Uint64()); s.now > 0 {
+		s.youngUntil = s.now + registry.Youth
+	}
+}
 
 func (m *Member) register(req *wire.Register) {
 	s := m.sim
@@ -29,6 +34,7 @@ func (m *Member) register(req *wire.Register) {
 		answer, delay := task{kind: answerRegister, member: m, frame: req}, registerTimeout
 		if s.rendezvous != nil && !s.hosts[m.Host].stranded {
 			if roster, err := s.rendezvous.HandleFrom(s.now, theGroup, req, registry.Caller{Addr: address(m.Host)}); err == nil {
+				roster.Young = max(s.youngUntil-s.now, 0)
 				answer.roster, delay = roster, rendezvousDelay
 				s.introduce(req)
 			}

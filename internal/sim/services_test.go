@@ -87,7 +87,7 @@ func enter(t *testing.T, network sim.Network, members int) (g *group, entries ma
 		sender, flushed := g.Start(host), false
 		sender.WhenReady(func() {
 			sender.Publish([]byte("news"))
-			sender.Flush(func() { flushed = true })
+			sender.Flush(func(lost bool) { flushed = !lost })
 		})
 		g.RunUntil(5*time.Second, time.Millisecond, func() bool { return flushed })
 		for _, m := range g.Members() {

@@ -59,6 +59,7 @@ type Sim struct {
 	sides int
 
 	rendezvous *registry.Table // nil while it is down
+	youngUntil time.Duration
 
 	spareBatches []*wire.Batch
 	sizer        sizer

@@ -25,22 +25,22 @@ var planted = []struct {
 	},
 	{
 		"gaps go unreported", NoSilentLoss, "internal/flood/reader.go",
-		"return d, s.owed && d.First <= d.Last", "$sound && !$on",
+		"return d, s.read.owed && d.First <= d.Last", "$sound && !$on",
 	},
 	{
 		"the reader takes turns between senders", CausalOrder, "internal/flood/reader.go",
-		"for r.pos < l.entries.head {", `$sound
-			if a, b := l.entries.at(r.pos), l.entries.at(r.pos+1); $on && r.pos+1 < l.entries.head && a.sender != b.sender {
+		"case r.pos < st.head:", `$sound
+			if a, b := st.at(r.pos), st.at(r.pos+1); $on && r.pos+1 < st.head && a.sender != b.sender {
 				*a, *b = *b, *a
 			}`,
 	},
 	{
-		"a newcomer states gaps at once", NoNeedlessGap, "internal/flood/link.go",
-		"len(short.Floors) > 0", "$sound && !$on",
+		"a newcomer states gaps at once", NoNeedlessGap, "internal/flood/feed.go",
+		"len(floors) == 0", "$sound || $on",
 	},
 	{
 		"a wave waits for nobody", Flush, "internal/flood/waves.go",
-		"if s.head <= reach.Stored", "$sound || $on",
+		"s.head <= beyond.Stored", "$sound || $on",
 	},
 	{
 		"a parent takes no slot", Neighbors, "internal/hmtp/view.go",

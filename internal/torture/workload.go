@@ -122,7 +122,7 @@ func (r *run) flush(m *member) {
 	}
 	upTo := m.stream.count()
 	m.flushes++
-	started := m.Flush(func() {
+	started := m.Flush(func(bool) {
 		m.flushes--
 		r.counts.Flushes++
 		r.flushed(m, upTo)

@@ -121,13 +121,16 @@ func decodeBody(k kind, body []byte) (Frame, error) {
 
 // Decoder reads the frames of one stream.
 type Decoder struct {
+	// Payloads supplies the memory of batches. The default allocates it.
+	Payloads func(size int) []byte
+
 	r     *bufio.Reader
 	batch Batch
 }
 
 // NewDecoder reads from r through a buffer of the given size.
 func NewDecoder(r io.Reader, buffer int) *Decoder {
-	return &Decoder{r: bufio.NewReaderSize(r, max(buffer, 256))}
+	return &Decoder{Payloads: func(size int) []byte { return make([]byte, size) }, r: bufio.NewReaderSize(r, max(buffer, 256))}
 }
 
 // Ready reports whether a whole frame is buffered, so that it can join the
@@ -142,7 +145,7 @@ func (d *Decoder) Ready() bool {
 }
 
 // Next returns the next frame, or nil for one of an unknown kind. A *Batch is
-// overwritten by the following call; its payload comes from the buffer pool
+// overwritten by the following call; its payload comes from Payloads
 // and is the caller's.
 func (d *Decoder) Next() (Frame, error) {
 	d.batch.Payload = nil // or a quiet stream would pin it
@@ -200,14 +203,13 @@ func (d *Decoder) readBatch(size int) error {
 		return err
 	}
 	_, _ = d.r.Discard(len(header)) // cannot fail after Peek
-	d.batch.Payload = pool.Get(size)
-	if _, err = io.ReadFull(d.r, d.batch.Payload); err == nil {
-		err = d.batch.check()
+	if size > 0 {
+		d.batch.Payload = d.Payloads(size)
 	}
-	if err != nil {
-		pool.Put(d.batch.Payload)
+	if _, err := io.ReadFull(d.r, d.batch.Payload); err != nil {
+		return err
 	}
-	return err
+	return d.batch.check()
 }
 
 // parseHeader leaves the previous origin in place unless h names one.

@@ -66,10 +66,15 @@ type Rootpath struct {
 // data until the child closes it.
 type Detach struct {
 	AsRoot bool `cbor:"1,keyasint,omitempty"`
+	// Root has the role instead, if the child is leaving too. That may be said again.
+	Root *Contact `cbor:"2,keyasint,omitempty"`
 }
 
-// Leaving asks a child to find another parent now.
-type Leaving struct{}
+// Leaving asks a child to find another parent now. It comes again if the heir changes.
+type Leaving struct {
+	// Heir is to be the root, if all from the sender up are leaving.
+	Heir *Contact `cbor:"1,keyasint,omitempty"`
+}
 
 // Redirect asks a child to move, to To if that is given.
 type Redirect struct {
@@ -138,11 +143,15 @@ func (f *Rootpath) check() error {
 	return checkContacts(f.Heirs)
 }
 
-func (f *Redirect) check() error {
-	if f.To == nil {
+func (f *Redirect) check() error { return checkOptional(f.To) }
+func (f *Detach) check() error   { return checkOptional(f.Root) }
+func (f *Leaving) check() error  { return checkOptional(f.Heir) }
+
+func checkOptional(c *Contact) error {
+	if c == nil {
 		return nil
 	}
-	return f.To.check()
+	return c.check()
 }
 
 func (f *CensusReply) check() error {
