@@ -42,6 +42,7 @@ type Config struct {
 	// LAN. They get its first 64 bytes. The default is none.
 	Name string
 	// Logger is told of changes of role, and warned of faults on the LAN.
+	// Its handler runs on a goroutine of its own, so it may block or call the gateway.
 	// The default is silence.
 	Logger *slog.Logger
 }

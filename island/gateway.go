@@ -15,6 +15,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/yoidnet/overlay/internal/handoff"
 	"github.com/yoidnet/overlay/island/internal/igmp"
 	"github.com/yoidnet/overlay/island/internal/lan"
 	"github.com/yoidnet/overlay/yoid"
@@ -23,12 +24,14 @@ import (
 // Gateway bridges one LAN into one group.
 type Gateway struct {
 	cfg     Config
-	log     *slog.Logger
 	group   *yoid.Group
 	keys    beaconKeys
 	bridges []*bridge
 	ranges  []*bridge
 	listed  map[netip.AddrPort][]*bridge // by the address that the gateways share
+
+	log      *slog.Logger // safe under any lock, unlike cfg.Logger
+	closeLog func()
 
 	ctx     context.Context // ends when the gateway closes
 	cancel  context.CancelFunc
@@ -95,11 +98,10 @@ func Start(peer *yoid.Peer, group *yoid.Group, cfg Config) (*Gateway, error) {
 }
 
 func newGateway(id yoid.ID, group *yoid.Group, cfg Config, bridges []*bridge) *Gateway {
-	if cfg.Logger == nil {
-		cfg.Logger = slog.New(slog.DiscardHandler)
-	}
+	log, closeLog := handoff.Logger(cfg.Logger)
 	g := &Gateway{
-		cfg: cfg, log: cfg.Logger.With("interface", cfg.Interface), group: group, keys: group.ExportKeys(beaconKeyLabel),
+		cfg: cfg, log: log.With("interface", cfg.Interface), closeLog: closeLog,
+		group: group, keys: group.ExportKeys(beaconKeyLabel),
 		bridges: bridges, listed: map[netip.AddrPort][]*bridge{}, started: time.Now(),
 		beacons: make(chan *beacon, 256), reports: make(chan igmp.Message, 4096),
 		pulsed: make(chan yoid.Message), wants: make(chan yoid.Message),
@@ -135,10 +137,12 @@ func digest(bridges []*bridge) uint64 {
 }
 
 // Close hands the LAN to a standby, if there is one, and leaves no goroutine.
-// The group stays joined. It may be called again, and always returns nil.
+// The group stays joined. It may be called again, and always returns nil. It
+// waits up to 2 s for a log handler that lags.
 func (g *Gateway) Close() error {
 	g.cancel()
 	g.workers.Wait()
+	g.closeLog()
 	return nil
 }
 

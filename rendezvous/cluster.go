@@ -34,7 +34,8 @@ type ClusterConfig struct {
 	// one's. They are tried for as long as the server runs, at port 7946 unless
 	// one is given. By default the server waits to be called.
 	Join []string
-	// Secret encrypts the gossip, and admits a server. It is required.
+	// Secret encrypts the gossip, and admits a server. It is required. Its accents
+	// may be in Unicode's form NFC on one server, and NFD on another.
 	Secret string
 }
 
@@ -61,7 +62,7 @@ type discovery func(c *cluster, cfg ClusterConfig) (stop func(), err error)
 
 type cluster struct {
 	server *Server
-	key    *transport.GroupKey // signs calls between servers
+	keys   []*transport.GroupKey // of the secret's spellings; the first signs calls between servers
 	client *locator.Client
 	self   sibling
 	ring   ring
@@ -74,8 +75,10 @@ type cluster struct {
 func newCluster(s *Server, cfg ClusterConfig, findSiblings discovery) (*cluster, error) {
 	c := &cluster{
 		server: s, client: locator.NewClient(s.endpoint), errands: make(chan struct{}, maxErrands),
-		key:  transport.DeriveKey("\x00cluster", cfg.Secret), // no group can have that name
 		self: sibling{addr: s.endpoint.LocalAddr(), key: s.endpoint.PublicKey()},
+	}
+	for _, secret := range locator.Spellings(cfg.Secret) {
+		c.keys = append(c.keys, transport.DeriveKey("\x00cluster", secret)) // no group can have that name
 	}
 	var err error
 	if c.stopDiscovery, err = findSiblings(c, cfg); err != nil {
@@ -83,6 +86,11 @@ func newCluster(s *Server, cfg ClusterConfig, findSiblings discovery) (*cluster,
 		return nil, err
 	}
 	return c, nil
+}
+
+// admits reports whether a call under that key comes from a server of the cluster.
+func (c *cluster) admits(public [32]byte) bool {
+	return slices.ContainsFunc(c.keys, func(k *transport.GroupKey) bool { return k.Public() == public })
 }
 
 func (c *cluster) close() {
@@ -196,7 +204,7 @@ func (c *cluster) call(to sibling, e envelope) (reply []byte, ok bool) {
 	defer cancel()
 	body, err := cbor.Marshal(e)
 	if err == nil {
-		reply, err = c.client.Forward(ctx, locator.URL{Servers: []string{to.addr.String()}, Keys: [][32]byte{to.key}}, c.key, body)
+		reply, err = c.client.Forward(ctx, locator.URL{Servers: []string{to.addr.String()}, Keys: [][32]byte{to.key}}, c.keys[0], body)
 	}
 	if err != nil {
 		c.server.log.Debug("a server of the cluster did not answer", "server", to.name, "error", err)

@@ -19,6 +19,7 @@ import (
 
 	"github.com/hashicorp/memberlist"
 
+	"github.com/yoidnet/overlay/internal/locator"
 	"github.com/yoidnet/overlay/internal/wire"
 )
 
@@ -104,8 +105,22 @@ func gossipKey(secret string) ([]byte, error) {
 	return pbkdf2.Key(sha256.New, secret, []byte("yoid cluster gossip"), gossipKeyRounds, 32)
 }
 
+// gossipKeyring encrypts under the secret as typed, which is all that a server of
+// the first release has, and decrypts under any of its spellings.
+func gossipKeyring(secret string) (*memberlist.Keyring, error) {
+	var keys [][]byte
+	for _, spelling := range locator.Spellings(secret) {
+		key, err := gossipKey(spelling)
+		if err != nil {
+			return nil, err
+		}
+		keys = append(keys, key)
+	}
+	return memberlist.NewKeyring(keys, keys[0])
+}
+
 func (g *gossip) configure(cfg ClusterConfig) (*memberlist.Config, error) {
-	key, err := gossipKey(cfg.Secret)
+	keyring, err := gossipKeyring(cfg.Secret)
 	if err != nil {
 		return nil, err
 	}
@@ -136,7 +151,7 @@ func (g *gossip) configure(cfg ClusterConfig) (*memberlist.Config, error) {
 
 	config := memberlist.DefaultLANConfig()
 	config.Name, config.AdvertiseAddr, config.AdvertisePort = c.self.name, self.Addr().String(), int(self.Port())
-	config.Transport, config.Logger, config.SecretKey = newScreen(sockets), logger, key
+	config.Transport, config.Logger, config.Keyring = newScreen(sockets), logger, keyring
 	config.Delegate, config.Events = g, g
 	config.TCPTimeout = 3 * time.Second
 	config.AwarenessMaxMultiplier = 3 // so that Close waits at most 3 s for a probe

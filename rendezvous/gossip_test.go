@@ -1,6 +1,7 @@
 package rendezvous
 
 import (
+	"bytes"
 	"crypto/aes"
 	"crypto/cipher"
 	"encoding/binary"
@@ -14,6 +15,9 @@ import (
 
 	"github.com/hashicorp/memberlist"
 	"go.uber.org/goleak"
+
+	"github.com/yoidnet/overlay/internal/locator"
+	"github.com/yoidnet/overlay/internal/transport"
 )
 
 func onLoopback(t *testing.T, cluster ClusterConfig, findSiblings discovery) *Server {
@@ -116,4 +120,22 @@ func TestDamagedGossipIsIgnored(t *testing.T) {
 	}
 	b := gossiping(t, "cluster", name)
 	await(t, a, a, b)
+}
+
+func TestAClusterSecretMeansTheSameInEitherUnicodeForm(t *testing.T) {
+	t.Parallel()
+	composed := gossiping(t, "cl\u00e9")
+	decomposed := gossiping(t, "cle\u0301", composed.cluster.self.name)
+	for from, to := range map[*Server]*Server{composed: decomposed, decomposed: composed} {
+		await(t, from, composed, decomposed)
+		reply, _ := from.cluster.call(to.cluster.self, envelope{})
+		if _, err := locator.DecodeReply(reply); err != nil {
+			t.Errorf("a call between them: %v", err)
+		}
+	}
+	// The first release has only the key of the secret as typed.
+	if !bytes.Equal(must(gossipKeyring("cle\u0301")).GetPrimaryKey(), must(gossipKey("cle\u0301"))) ||
+		decomposed.cluster.keys[0].Public() != transport.DeriveKey("\x00cluster", "cle\u0301").Public() {
+		t.Error("the server does not speak under its secret as typed")
+	}
 }

@@ -35,19 +35,20 @@ type Config struct {
 	// is a single server.
 	Cluster ClusterConfig
 	// Logger is told of servers that come and go and, at debug level, of new
-	// groups and refusals. The default is silence.
+	// groups and refusals. Its handler runs on a goroutine of its own, so it may
+	// block or call the server. The default is silence.
 	Logger *slog.Logger
 }
 
 // Server is a running rendezvous server. It is safe for concurrent use.
 type Server struct {
 	token   string
-	log     *slog.Logger
 	started time.Time
 
 	ready    chan struct{} // closed once the fields below it are set
 	endpoint *transport.Endpoint
-	cluster  *cluster // nil for a single server
+	log      *slog.Logger // safe under any lock, unlike Config.Logger
+	cluster  *cluster     // nil for a single server
 
 	requests, denied, full, badToken, malformed, forwarded atomic.Uint64
 
@@ -62,18 +63,16 @@ func listen(cfg Config, findSiblings discovery) (*Server, error) {
 	if cfg.Listen == "" && cfg.Conn == nil {
 		cfg.Listen = fmt.Sprintf(":%d", locator.DefaultPort)
 	}
-	if cfg.Logger == nil {
-		cfg.Logger = slog.New(slog.DiscardHandler)
-	}
 	if err := cfg.Cluster.check(); err != nil {
 		return nil, err
 	}
-	s := &Server{token: cfg.Token, log: cfg.Logger, started: time.Now(), ready: make(chan struct{}), table: registry.New(rand.Uint64())}
+	s := &Server{token: cfg.Token, started: time.Now(), ready: make(chan struct{}), table: registry.New(rand.Uint64())}
 	var err error
 	s.endpoint, err = transport.ListenRendezvous(transport.Config{Listen: cfg.Listen, Conn: cfg.Conn, Key: cfg.Key, Logger: cfg.Logger}, s.answer)
 	if err != nil {
 		return nil, err
 	}
+	s.log = s.endpoint.Logger()
 	if cfg.Cluster.Listen != "" {
 		s.cluster, err = newCluster(s, cfg.Cluster, findSiblings)
 	}
@@ -141,7 +140,7 @@ type query struct {
 
 func (s *Server) answer(call transport.Request) []byte {
 	<-s.ready
-	if s.cluster != nil && call.Group == s.cluster.key.Public() {
+	if s.cluster != nil && s.cluster.admits(call.Group) {
 		call.Trust()
 		return s.cluster.answerSibling(call.Body)
 	}

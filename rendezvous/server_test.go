@@ -4,6 +4,7 @@ import (
 	"crypto/ed25519"
 	"errors"
 	"fmt"
+	"log/slog"
 	"net/netip"
 	"reflect"
 	"strings"
@@ -175,6 +176,26 @@ func TestGroupsAreForgotten(t *testing.T) {
 		time.Sleep(registry.Lifetime)
 		if after := s.Stats().Groups; before != 2 || after != 1 {
 			w.Errorf("%d groups, and then %d", before, after)
+		}
+	})
+}
+
+// stuckWriter takes nothing until it is closed.
+type stuckWriter chan struct{}
+
+func (w stuckWriter) Write(line []byte) (int, error) {
+	<-w
+	return len(line), nil
+}
+
+func TestABlockedLogHoldsUpNoAnswer(t *testing.T) {
+	simulate(t, func(w *world) {
+		output := make(stuckWriter)
+		defer close(output)
+		w.serve(0, Config{Logger: slog.New(slog.NewTextHandler(output, &slog.HandlerOptions{Level: slog.LevelDebug}))})
+		began := time.Now()
+		if _, err := w.join(via(0, "logged"), yoid.GroupConfig{}); err != nil || time.Since(began) > 100*time.Millisecond {
+			w.Errorf("after %v: %v", time.Since(began), err)
 		}
 	})
 }

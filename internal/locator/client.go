@@ -104,7 +104,7 @@ func (c *Client) call(ctx context.Context, u URL, key *transport.GroupKey, req *
 	if req.Knock != nil {
 		sent.Knock, sent.Sealed = nil, key.Seal(wire.EncodePacket(req.Knock))
 	}
-	for _, token := range spellings(u.Token) {
+	for _, token := range Spellings(u.Token) {
 		var reply []byte
 		reply, session, err = c.exchange(ctx, u, key, func(s *transport.Session) []byte {
 			if token != "" {

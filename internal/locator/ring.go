@@ -34,8 +34,8 @@ func inForm(form norm.Form, s string) string {
 	return form.String(s)
 }
 
-// spellings returns s, and then its normal forms where they differ.
-func spellings(s string) []string {
+// Spellings returns s, and then its normal forms where they differ.
+func Spellings(s string) []string {
 	list := []string{s}
 	for _, form := range normalForms {
 		if other := inForm(form, s); !slices.Contains(list, other) {
