@@ -44,8 +44,8 @@ func (p *prober) send(packet probe, to net.Addr) {
 func (p *prober) serve() {
 	buffer := make([]byte, maxPacket)
 	for {
-		n, from, err := p.conn.ReadFrom(buffer)
-		if err != nil {
+		n, from, open := readNext(p.conn, buffer)
+		if !open {
 			return
 		}
 		var packet probe

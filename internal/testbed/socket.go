@@ -12,6 +12,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/yoidnet/overlay/internal/backoff"
 	"github.com/yoidnet/overlay/internal/sim"
 )
 
@@ -90,12 +91,23 @@ func (s *socket) isPaused() bool {
 func (s *socket) serve() {
 	buffer := make([]byte, maxPacket)
 	for {
-		n, from, err := s.raw.ReadFrom(buffer)
-		if err != nil {
+		n, from, open := readNext(s.raw, buffer)
+		if !open {
 			return
 		}
 		if _, open := s.path(addrPort(from)); open {
 			s.change(func() { s.pass(&s.down, packet{data: buffer[:n], addr: from}, s.access.Down, 0) })
+		}
+	}
+}
+
+// readNext waits for a packet, through any errors, until conn closes.
+func readNext(conn net.PacketConn, buffer []byte) (n int, from net.Addr, open bool) {
+	var reads backoff.Reads
+	for {
+		n, from, err := conn.ReadFrom(buffer)
+		if err == nil || !reads.Continue(err) {
+			return n, from, err == nil
 		}
 	}
 }

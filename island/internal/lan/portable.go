@@ -12,6 +12,8 @@ import (
 
 	"golang.org/x/net/ipv4"
 	"golang.org/x/net/ipv6"
+
+	"github.com/yoidnet/overlay/internal/backoff"
 )
 
 // Complete says that this system has all that the package offers.
@@ -100,9 +102,10 @@ func Open(ifi *Interface, v6 bool) (*Socket, error) {
 func (s *Socket) Read(handle func(packets []Packet, lost int)) {
 	data, control, packets := make([]byte, 1<<16), make([]byte, 256), make([]Packet, 1)
 	to := netip.AddrPortFrom(s.group, s.Port())
+	var reads backoff.Reads
 	for {
 		n, controlLength, _, from, err := s.conn.ReadMsgUDPAddrPort(data, control)
-		if errors.Is(err, net.ErrClosed) {
+		if !reads.Continue(err) {
 			return
 		}
 		if ttl, ours := s.inspect(control[:max(controlLength, 0)]); err == nil && ours {
