@@ -82,7 +82,7 @@ func (f *doctorFlags) run(cmd *cobra.Command, url string) error {
 	}
 	defer func() {
 		if s != nil {
-			s.leave(cmd.Context())
+			s.leaveAsObserver(cmd.Context())
 		}
 	}()
 	return f.examine(cmd)

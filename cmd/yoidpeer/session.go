@@ -233,6 +233,22 @@ func (s *session) leave(ctx context.Context) {
 	s.leaveBy(ctx)
 }
 
+// leaveAsObserver is leave for a member that has sent nothing, and whose user is
+// waiting. It does not stay until the slowest member has what it has overheard.
+func (s *session) leaveAsObserver(ctx context.Context) {
+	ctx, cancel := withGrace(ctx, leaveGrace)
+	defer cancel()
+	defer s.close()
+	s.monitor.Flush(ctx)
+	slipAway(ctx, s.group)
+}
+
+func slipAway(ctx context.Context, group *yoid.Group) {
+	ctx, cancel := context.WithTimeout(ctx, observerPatience)
+	defer cancel()
+	_ = group.Leave(ctx) // any children repair the tree, and lose nothing
+}
+
 // leaveBy is leave for a caller whose ctx includes the grace.
 func (s *session) leaveBy(ctx context.Context) {
 	defer s.close()

@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"io"
 	"strings"
+	"time"
 
 	"github.com/spf13/cobra"
 
@@ -13,6 +14,9 @@ import (
 // observerLabel begins the name of a member that joined only to look. Trees
 // are drawn, and audiences counted, without such members.
 const observerLabel = "(observer)"
+
+// observerPatience is how long such a member takes to leave.
+const observerPatience = time.Second
 
 func isObserver(member yoid.Member) bool { return strings.HasPrefix(member.Name, observerLabel) }
 
@@ -39,7 +43,7 @@ and the round-trip time to its parent.`,
 			}
 			members, err := s.group.Members(cmd.Context())
 			// Leave first: a pager must not keep the observer in the tree.
-			s.leave(cmd.Context())
+			s.leaveAsObserver(cmd.Context())
 			if err != nil {
 				return err
 			}
