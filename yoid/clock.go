@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"github.com/yoidnet/overlay/internal/clock"
+	"github.com/yoidnet/overlay/internal/engine"
 )
 
 // uptime reads the engine's clock off this machine.
@@ -17,8 +18,13 @@ func startUptime() uptime { return uptime{started: time.Now(), sleptBefore: slep
 
 func (u *uptime) Slept() time.Duration { return sleptSinceBoot() - u.sleptBefore }
 
-func (u *uptime) read() clock.Time {
+// read also tells the engine, if there is one, when it should doubt the time.
+func (u *uptime) read(e *engine.Engine) clock.Time {
 	now := time.Now()
 	wall := time.Duration(now.UnixNano() - u.started.UnixNano())
-	return u.clock.Read(now.Sub(u.started), wall, u) + 1 // the engine takes zero for an unset timer
+	at, doubtful := u.clock.Read(now.Sub(u.started), wall, u)
+	if doubtful && e != nil {
+		e.DistrustClock()
+	}
+	return at + 1 // the engine takes zero for an unset timer
 }

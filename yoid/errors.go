@@ -28,9 +28,10 @@ var (
 	// ErrCutOff says that Flush or Leave cannot vouch for this member's messages,
 	// because it is or was out of the group's reach.
 	ErrCutOff = errors.New("this member has been cut off")
-	// ErrBacklog says that Send has waited in vain for half of StallTimeout, while
-	// more than RetainBytes waited for Receive. Members that answer each other faster
-	// than they read get it. Nothing is lost if the caller goes on receiving.
+	// ErrBacklog says that Send has waited in vain while more than RetainBytes waited
+	// for Receive, which was not called for nearly all of StallTimeout, or of 30 s.
+	// Members that answer
+	// each other faster than they read get it. Nothing is lost if the caller goes on receiving.
 	ErrBacklog = errors.New("cannot send before receiving")
 	// ErrClosed says that the peer, group or subscription has been closed or left.
 	// If a failed socket closed it, the error matches and names that cause too.

@@ -14,7 +14,7 @@ import (
 // nobody, Flush waits as long as this member may be the one that is cut off, and
 // after RetainFor fails with [ErrCutOff]. So does the next Flush after messages
 // have expired in an outage. A member that is alone at a rendezvous server that
-// has just started waits up to 12 s, for any running group to show itself.
+// has just started waits about 12 s, for any running group to show itself.
 func (g *Group) Flush(ctx context.Context) error {
 	if !g.lock() {
 		return g.closedErr()

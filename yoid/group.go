@@ -78,7 +78,7 @@ func (g *Group) lock() bool {
 		g.mu.Unlock()
 		return false
 	}
-	g.now = g.uptime.read()
+	g.now = g.uptime.read(g.engine)
 	return true
 }
 
@@ -164,7 +164,7 @@ func (g *Group) await(ctx context.Context, ready func() bool) error {
 		if g.over() {
 			return g.closedErr()
 		}
-		g.now = g.uptime.read()
+		g.now = g.uptime.read(g.engine)
 		g.waiters = slices.DeleteFunc(g.waiters, func(other *waiter) bool { return other == w })
 	}
 	return nil

@@ -93,6 +93,8 @@ func (o tortureOptions) run(cmd *cobra.Command) error {
 		ran, len(failed), total.Members, total.Faults, total.Deliveries, total.Flushes, total.Datagrams)
 	fmt.Fprintf(out, "rare paths: %d repairs, %d loops broken, %d merges, %d successions, %d fetches, %d gaps\n",
 		total.Repairs, total.Loops, total.Merges, total.Successions, total.Fetches, total.Gaps)
+	fmt.Fprintf(out, "applications: %d answers from a receive loop, %d refused, %d sends cancelled, %d flushes failed\n",
+		total.Answers, total.Jams, total.Cancels, total.FailedFlushes)
 	fmt.Fprintf(out, "refinement: %d moves, %d root hand-overs, %d children shed\n", total.Moves, total.Handovers, total.Sheds)
 	if err := out.Flush(); len(failed) == 0 {
 		return errors.Join(err, ctx.Err())

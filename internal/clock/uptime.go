@@ -19,9 +19,13 @@ type Uptime struct {
 }
 
 // Read takes the two clocks, each counted from the same start as the machine's sleep.
-func (u *Uptime) Read(monotonic, wall time.Duration, machine Sleeper) Time {
+// A step forward that sleep does not explain is doubtful: a virtual machine may have
+// been stopped without knowing.
+func (u *Uptime) Read(monotonic, wall time.Duration, machine Sleeper) (now Time, doubtful bool) {
 	if skew := wall - monotonic; (skew - u.skew).Abs() > minSleep {
-		u.skew, u.slept = skew, max(u.slept, machine.Slept())
+		slept := max(u.slept, machine.Slept())
+		doubtful = skew-u.skew > slept-u.slept+minSleep
+		u.skew, u.slept = skew, slept
 	}
-	return monotonic + u.slept
+	return monotonic + u.slept, doubtful
 }

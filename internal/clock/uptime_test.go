@@ -15,16 +15,17 @@ func TestUptimeCountsSleepButNoStepOfTheWallClock(t *testing.T) {
 	for _, step := range []struct {
 		what                         string
 		monotonic, wall, slept, want time.Duration
+		doubtful                     bool
 	}{
-		{"nothing", s, s, 0, s},
-		{"a step forward", 2 * s, 5*h + 2*s, 0, 2 * s},
-		{"an hour's sleep", 3 * s, 6*h + 3*s, h, h + 3*s},
-		{"a step back", 4 * s, 0, h, h + 4*s},
-		{"sleep and a greater step back", 5 * s, -h, 2 * h, 2*h + 5*s},
-		{"a machine that takes some back", 6 * s, h, h, 2*h + 6*s},
+		{"nothing", s, s, 0, s, false},
+		{"a step forward", 2 * s, 5*h + 2*s, 0, 2 * s, true},
+		{"an hour's sleep", 3 * s, 6*h + 3*s, h, h + 3*s, false},
+		{"a step back", 4 * s, 0, h, h + 4*s, false},
+		{"sleep and a greater step back", 5 * s, -h, 2 * h, 2*h + 5*s, false},
+		{"a machine that takes some back", 6 * s, h, h, 2*h + 6*s, true},
 	} {
-		if got := u.Read(step.monotonic, step.wall, slept(step.slept)); got != step.want {
-			t.Errorf("after %s: %v, want %v", step.what, got, step.want)
+		if got, doubtful := u.Read(step.monotonic, step.wall, slept(step.slept)); got != step.want || doubtful != step.doubtful {
+			t.Errorf("after %s: %v (doubtful: %t), want %v", step.what, got, doubtful, step.want)
 		}
 	}
 }

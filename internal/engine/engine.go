@@ -223,9 +223,7 @@ func (e *Engine) Registered(now clock.Time, req *wire.Register, roster *wire.Ros
 	if e.entrance != nil && req.Op == wire.Look {
 		e.searchEntry(roster)
 	} else {
-		if roster != nil {
-			e.solitude.noteRoster(&e.clock, req.Op, roster, e.timeout(0))
-		}
+		e.solitude.noteRoster(&e.clock, req.Op, roster, e.timeout(0))
 		e.tree.Registered(req, roster)
 	}
 	e.settle()

@@ -79,7 +79,7 @@ func (e *Engine) donorsFor(asker *link) []wire.Contact {
 }
 
 func (e *Engine) supply(k *link, f *wire.Attach) {
-	if f.To != e.cfg.Self.Node || !e.log.Begun() || e.tree.Owns(k.id) || e.count(forSupply) >= maxSupplies {
+	if f.To != e.cfg.Self.Node || !e.log.Begun() || e.cfg.Outside || e.tree.Owns(k.id) || e.count(forSupply) >= maxSupplies {
 		e.host.Send(k.id, &wire.Refuse{})
 		return
 	}

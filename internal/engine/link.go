@@ -107,6 +107,9 @@ func (e *Engine) lose(k *link, graceful bool) {
 		if n.Link == k.id && n.Parent {
 			e.log.SetOrphan(true) // before the link goes, or waves would end early
 		}
+		if n.Link == k.id && n.Parent && !graceful {
+			e.log.DistrustClock() // it may be this member that was away
+		}
 	}
 	if k.purpose == forEntry {
 		e.log.SetOrphan(true)

@@ -102,6 +102,7 @@ func (e *Engine) answered(k *link) {
 		if k.towardRoot {
 			e.slowness.noteFalseAlarm(e.clock.Now, silence)
 		}
+		e.log.Suspect(k.id, false)
 		e.presence.Silence(k.id, false)
 		e.tree.Suspect(k.id, false)
 	}
@@ -164,6 +165,7 @@ func (e *Engine) check(k *link) {
 		e.ping(k, max(silence/4, busyQuiet))
 		if !k.suspect {
 			k.suspect = true
+			e.log.Suspect(k.id, true)
 			e.presence.Silence(k.id, true)
 			e.tree.Suspect(k.id, true)
 		}

@@ -76,3 +76,6 @@ func (e *Engine) Attend(now clock.Time) {
 		e.log.Attend()
 	}
 }
+
+// DistrustClock says that more time may have passed than the engine was told.
+func (e *Engine) DistrustClock() { e.log.DistrustClock() }

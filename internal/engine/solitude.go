@@ -28,7 +28,8 @@ type solitude struct {
 	stranger  clock.Time // the last sign of another tree that has been heeded
 
 	young      bool
-	youngUntil clock.Time
+	youngUntil clock.Time // then the server is asked once more
+	askedAgain bool
 	// A server that was this young while the member had company has shown that
 	// it knows the group.
 	trustedUntil clock.Time
@@ -47,10 +48,17 @@ func (s *solitude) noteStranger(clk *clock.Clock, at clock.Time) {
 }
 
 func (s *solitude) noteRoster(clk *clock.Clock, op wire.Op, roster *wire.Roster, patience time.Duration) {
-	if until := clk.Now + roster.Young; roster.Young > 0 && (op == wire.Join || op == wire.Refresh) && until > s.trustedUntil {
-		s.young, s.youngUntil = true, clk.After(roster.Young)
+	switch {
+	case op != wire.Join && op != wire.Refresh:
+	case roster != nil && roster.Young > 0 && clk.Now+roster.Young > s.trustedUntil:
+		s.young, s.youngUntil, s.askedAgain = true, clk.After(roster.Young), false
+	case !s.askedAgain || s.youngUntil != 0:
+	case roster != nil && len(roster.Roots) > 0: // they are being probed
+		s.youngUntil = clk.After(reunionTime + patience)
+	default:
+		s.young, s.askedAgain = false, false
 	}
-	if s.cut && s.endAt == 0 && op == wire.Refresh {
+	if s.cut && s.endAt == 0 && op == wire.Refresh && roster != nil {
 		s.endAt = clk.After(reunionTime + patience)
 	}
 }
@@ -66,12 +74,13 @@ func (s *solitude) noteCompany(stranger clock.Time) {
 // tick reports whether the rendezvous should be asked again.
 func (s *solitude) tick(clk *clock.Clock) (recheck bool) {
 	if clk.Due(&s.youngUntil) {
-		s.young = false
+		recheck = !s.askedAgain
+		s.young, s.askedAgain = recheck, recheck
 	}
 	if clk.Due(&s.endAt) {
 		s.cut = false
 	}
-	return clk.Due(&s.recheckAt)
+	return clk.Due(&s.recheckAt) || recheck
 }
 
 func (e *Engine) noteSilentEnd(k *link) {

@@ -15,12 +15,18 @@ type feed struct {
 	idle  bool         // Next has returned nil, so the host wants a DataReady
 
 	// What the other end said in its marks.
-	has     map[wire.Origin]uint64
-	expects retention
+	has          map[wire.Origin]uint64
+	expects      retention
+	wantsHistory bool
+	// A member that senders do not wait for gets a few Shorts, and then gaps: on a thin
+	// link each fetch would leave it behind again, for ever.
+	unawaited bool
+	shorts    int
 
 	openedAt    uint64 // the head when this member's marks were taken
 	streaming   bool   // false until the other end's marks are in, and again after a Short
 	cursor      uint64
+	sentTo      uint64 // past the last entry that was sent
 	headAtCheck uint64 // see checkLag
 
 	out wire.Batch // the last batch returned
@@ -34,6 +40,7 @@ type view struct {
 }
 
 func (f *feed) takeMarks(theirs *wire.Marks) {
+	f.wantsHistory = theirs.History || len(theirs.Marks) == 0
 	f.has = make(map[wire.Origin]uint64, len(theirs.Marks))
 	for _, m := range theirs.Marks {
 		f.has[m.Origin] = m.Index
@@ -41,9 +48,21 @@ func (f *feed) takeMarks(theirs *wire.Marks) {
 }
 
 // outlasted reports whether others may hold what this member has let go, because
-// it retains less than the other end does.
+// it retains less than the other end does, or asks for less.
 func (f *feed) outlasted(v view, p place) bool {
-	return v.limit.lessThan(f.expects) && v.now-p.born < f.expects.age+v.lag
+	return f.mayFetch(v, p) && (v.passive || v.limit.lessThan(f.expects))
+}
+
+const maxUnawaitedShorts = 4
+
+func (f *feed) mayFetch(v view, p place) bool {
+	return (!f.unawaited || f.shorts < maxUnawaitedShorts) && v.now-p.born < f.expects.age+v.lag
+}
+
+// displaced reports whether a catch-up has pushed a batch out in favour of older
+// ones. Members that got them in time have kept the newer.
+func (f *feed) displaced(v view, p place) bool {
+	return !f.wantsHistory && f.mayFetch(v, p) && v.tail < v.head && p.born > v.at(v.tail).born
 }
 
 // shortfall says which messages the other end lacks that this member cannot
@@ -56,7 +75,7 @@ func (f *feed) shortfall(v view) *wire.Short {
 		case theirs >= s.high.index:
 		case theirs >= s.floor.index:
 			has = append(has, s.origin.Node)
-		case s.inherited && v.now-s.floor.born < v.limit.age+v.lag, f.outlasted(v, s.floor):
+		case s.inherited && v.now-s.floor.born < v.limit.age+v.lag, f.outlasted(v, s.floor), f.displaced(v, s.floor):
 			floors = append(floors, s.mark(s.floor, v.now))
 		}
 	}
@@ -68,11 +87,14 @@ func (f *feed) shortfall(v view) *wire.Short {
 }
 
 func (f *feed) stop(short *wire.Short) {
-	f.queue, f.streaming = append(f.queue, short), false
+	f.queue, f.streaming, f.shorts = append(f.queue, short), false, f.shorts+1
 }
 
 // skipToTail moves a cursor that has fallen off the log, and owns up to what it skips.
 func (f *feed) skipToTail(v view) {
+	if f.cursor > 0 { // it could not keep up, whereas a catch-up starts at zero
+		f.shorts = maxUnawaitedShorts
+	}
 	if short := f.shortfall(v); short != nil {
 		f.stop(short)
 		return
@@ -111,11 +133,12 @@ func (f *feed) advance(v view, id wire.Link) wire.Frame {
 	if f.cursor++; !f.needs(v, id, pos) {
 		return nil
 	}
+	f.sentTo = f.cursor
 	switch e := v.at(pos); {
 	case e.sender == nil:
 		return &wire.Gap{Mark: wire.Mark{Index: e.index}}
 	case e.gap && f.outlasted(v, e.place):
-		f.cursor, f.streaming = pos, false
+		f.cursor, f.streaming, f.shorts = pos, false, f.shorts+1
 		return f.gapsAtCursor(v, id)
 	case e.gap:
 		return &wire.Gap{Mark: e.sender.mark(e.place, v.now)}

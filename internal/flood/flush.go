@@ -1,6 +1,7 @@
 package flood
 
 import (
+	"slices"
 	"time"
 
 	"github.com/yoidnet/overlay/internal/wire"
@@ -10,7 +11,7 @@ import (
 // on a link to a new parent.
 func (l *Log) CaughtUp(id wire.Link) bool {
 	k := l.links.find(id)
-	return k != nil && k.answered.Stored > 0
+	return k != nil && k.answered.stored > 0
 }
 
 // Flush starts a wave over the whole log and returns a ticket for Flushed.
@@ -22,7 +23,7 @@ func (l *Log) Flush() uint64 {
 
 // Flushed reports whether every member has stored what a Flush covered.
 func (l *Log) Flushed(ticket uint64) bool {
-	if ticket <= 1 || l.reach(nil).Stored >= ticket {
+	if ticket <= 1 || l.reach(nil).stored >= ticket {
 		return true
 	}
 	if l.flushTo < ticket { // the wave had ended, but a link has opened since
@@ -53,9 +54,9 @@ func (l *Log) OneSide(a, b wire.Link) {
 // least. It is zero during a repair.
 func (l *Log) Slowest() wire.Link { return l.links.slowest() }
 
-func (l *Log) reach(source *link) wire.Ack {
+func (l *Log) reach(source *link) reach {
 	head := l.store.head
-	return l.links.reach(source, wire.Ack{Stored: head, Read: head, Passive: l.cfg.Passive, Room: uint64(l.cfg.RetainBytes)})
+	return l.links.reach(source, reach{stored: head, read: head, awake: head, passive: l.cfg.Passive, room: l.cfg.RetainBytes})
 }
 
 func (l *Log) patienceToward(k *link) time.Duration {
@@ -80,7 +81,7 @@ func (l *Log) settle() {
 		if len(k.open) == 0 && (!l.cfg.Passive || !k.streaming || !k.inTree()) {
 			continue // a passive member says unasked that it is
 		}
-		ack := k.answer(l.reach(k), l.reader.hold.cleared)
+		ack := k.answer(l.clock.Now, l.reach(k), &l.reader.hold)
 		if len(k.open) > 0 {
 			l.demand(k, k.open[len(k.open)-1].head)
 		}
@@ -89,8 +90,15 @@ func (l *Log) settle() {
 		}
 	}
 	reach := l.reach(nil)
-	if reach.Stored >= l.flushTo {
+	if reach.stored >= l.flushTo {
 		l.flushTo = 0
+	}
+	if l.patienceAt = 0; reach.idle && len(l.window.waves) > 0 {
+		if left := reach.idleSince + l.cfg.StallTimeout - l.clock.Now; left > 0 {
+			l.patienceAt = l.clock.After(left)
+		} else {
+			reach.read = reach.awake
+		}
 	}
 	l.demand(nil, max(l.flushTo, l.window.refund(l.clock.Now, reach)))
 }
@@ -104,4 +112,11 @@ func (l *Log) Relays() bool {
 		}
 	}
 	return n > 1
+}
+
+// Owes reports whether some member may lack an entry that could only come from this one.
+func (l *Log) Owes() bool {
+	return l.links.orphan || slices.ContainsFunc(l.links.all, func(k *link) bool {
+		return k.inTree() && (!k.streaming || k.cursor < l.store.head || k.sentTo > k.acked.stored)
+	})
 }

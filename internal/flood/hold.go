@@ -6,8 +6,9 @@ import (
 	"github.com/yoidnet/overlay/internal/clock"
 )
 
-// minJam keeps a short stall timeout from making an ordinary pause look like a deadlock.
-const minJam = time.Second
+// A short stall timeout must not make an ordinary pause look like a deadlock, nor a
+// long one let a deadlock last.
+const minJam, maxJam = time.Second, 30 * time.Second
 
 // hold says how far the application holds senders back. It counts the cost of
 // other members' entries, and consumed <= cleared <= arrived.
@@ -23,6 +24,8 @@ type hold struct {
 
 	active       bool       // from a Read until the application stalls
 	freeAt       clock.Time // when it last read, or held nobody back
+	idle         bool       // for longer than some sender waits
+	jammed       bool       // a Send has failed, and none has got through since
 	waiting      bool       // in Send
 	waitingSince clock.Time // or since the last batch that it got out
 	checkAt      clock.Time
@@ -53,13 +56,15 @@ func (h *hold) clear() {
 	case h.waiting:
 		h.cleared = max(h.cleared, h.consumed+h.limit)
 	}
-	h.cleared = min(max(h.cleared, h.consumed), h.arrived)
+	if h.cleared = min(max(h.cleared, h.consumed), h.arrived); !h.holding() {
+		h.idle = false
+	}
 }
 
-func (h *hold) attend(now clock.Time) { h.active, h.freeAt = true, now }
+func (h *hold) attend(now clock.Time) { h.active, h.idle, h.freeAt = true, false, now }
 
 func (h *hold) abandon() {
-	h.active = false
+	h.active, h.idle = false, false
 	h.clear()
 }
 
@@ -68,7 +73,7 @@ func (h *hold) setWaiting(now clock.Time, waiting bool) {
 	h.clear()
 }
 
-func (h *hold) sent(now clock.Time) { h.waitingSince = now }
+func (h *hold) sent(now clock.Time) { h.waitingSince, h.jammed = now, false }
 
 // stallAt is when senders stop waiting for the application.
 func (h *hold) stallAt(patience time.Duration) clock.Time {
@@ -78,11 +83,16 @@ func (h *hold) stallAt(patience time.Duration) clock.Time {
 	return h.freeAt + patience
 }
 
-// jamAt is when a Send is taken to wait for a Receive that waits for it. That is
-// well before the stall, so that the application can read on and lose nothing.
+// jamAt is when a Send is taken to wait for a Receive that waits for it. That is as
+// late as can be, since a reader may only be pausing, but before the stall, so that
+// the application can read on and lose nothing. It then gets to read without delay.
 func (h *hold) jamAt(patience time.Duration) clock.Time {
 	if !h.holding() || !h.waiting {
 		return clock.Never
 	}
-	return max(h.freeAt, h.waitingSince) + max(patience/2, minJam)
+	if h.jammed {
+		return h.waitingSince
+	}
+	patience = min(patience, maxJam)
+	return max(h.freeAt+patience-patience/10, h.waitingSince+max(patience/2, minJam))
 }

@@ -104,3 +104,15 @@ func TestAnAbandonedMessageIsFreedAtOnce(t *testing.T) {
 		t.Errorf("got %+v, and %d bytes are held", d, l.reader.assembly.bytes)
 	}
 }
+
+func TestAReleasedNewcomerThatWantsHistoryShowsNoLoss(t *testing.T) {
+	for retain, lost := range map[uint64]uint64{0: 0, 1 << 20: 1} { // a later member that lacks it is no newcomer
+		l := fedLog()
+		l.Publish(&wire.Batch{Count: 1, Payload: []byte{0}})
+		l.clock.Now += time.Hour / 4
+		l.Tick(true)
+		if l.Handle(1, &wire.Marks{RetainBytes: retain}); l.Lost() != lost {
+			t.Errorf("with a retention of %d in the marks, %d messages count as lost", retain, l.Lost())
+		}
+	}
+}

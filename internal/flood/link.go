@@ -1,7 +1,6 @@
 package flood
 
 import (
-	"slices"
 	"time"
 
 	"github.com/yoidnet/overlay/internal/clock"
@@ -30,6 +29,7 @@ type link struct {
 
 	feed
 	wave
+	suspect   bool
 	holdUntil clock.Time // set once the link is lost
 }
 
@@ -72,7 +72,15 @@ func (l *Log) Close(id wire.Link, hold bool) {
 		l.links.remove(k)
 		l.settle()
 	}
-	l.outage.fed = l.outage.fed && slices.ContainsFunc(l.links.all, func(k *link) bool { return k.inTree() && k.streaming })
+}
+
+// Suspect says whether a link has gone quiet.
+func (l *Log) Suspect(id wire.Link, suspect bool) {
+	if k := l.links.find(id); k != nil {
+		if k.suspect = suspect; suspect && k.use == Up {
+			l.DistrustClock() // it may be this member that was away
+		}
+	}
 }
 
 // Handle takes a frame of the message service; it ignores others. It returns
@@ -100,7 +108,8 @@ func (l *Log) Handle(id wire.Link, f wire.Frame) bool {
 			l.watchPatience(f.Patience)
 		}
 	case *wire.Ack:
-		k.receiveAck(f)
+		k.receiveAck(l.clock.Now, f)
+		k.unawaited = f.Passive
 		l.settle()
 	case *wire.Lag:
 		l.spreadLag(k, f)
@@ -147,11 +156,15 @@ func (l *Log) start(k *link) {
 	}
 	if newcomer {
 		k.excuse(k.openedAt)
-	} else if k.inTree() {
+	} else if k.inTree() && !mayBeNewcomer(theirs) && !l.links.feedsOther(k) {
 		l.outage.reunited(k.has[l.cfg.Self])
 	}
-	l.outage.fed = l.outage.fed || k.inTree()
 	l.settle()
+}
+
+// mayBeNewcomer is for the first release, whose members do not say that they ask for history.
+func mayBeNewcomer(m *wire.Marks) bool {
+	return m.RetainBytes == 0 && len(m.Marks) == 0 && m.Forgot == 0
 }
 
 // inherit starts a newcomer's log at its first neighbour's marks.

@@ -57,9 +57,10 @@ type Log struct {
 	lag    lag
 	outage outage
 
-	flushTo uint64 // the position that Flush waits for
-	trimAt  clock.Time
-	sweepAt clock.Time
+	flushTo    uint64     // the position that Flush waits for
+	patienceAt clock.Time // when this sender stops waiting for an idle reader
+	trimAt     clock.Time
+	sweepAt    clock.Time
 }
 
 // New returns an empty log.
@@ -77,7 +78,11 @@ func New(cfg Config, host Host, clk *clock.Clock) *Log {
 }
 
 // Found starts the log from nothing, unless it has begun.
-func (l *Log) Found() { l.store.begin(l.clock.Now) }
+func (l *Log) Found() {
+	if now := l.clock.Now; !l.store.begun {
+		l.store.begun, l.store.joinedAt, l.reader.owedFrom = true, now, now-joinMargin
+	}
+}
 
 // Begun reports whether the log has a starting point.
 func (l *Log) Begun() bool { return l.store.begun }
@@ -145,7 +150,7 @@ func (l *Log) sender(o wire.Origin) *sender {
 		return s
 	}
 	if len(t.list) >= MaxSenders {
-		l.reader.forget(t.forgetOldest(l.store.own), l.store.joinedAt)
+		l.reader.forget(t.forgetOldest(l.store.own))
 	}
 	if l.sweepAt == 0 {
 		l.sweepAt = l.clock.After(sweepInterval)
@@ -157,7 +162,7 @@ func (l *Log) append(e entry) {
 	pos := l.store.head
 	l.store.add(e)
 	if !e.gap {
-		l.window.observe(l.clock.Now, e.sender, e.cost())
+		l.window.observe(l.clock.Now, &e)
 	}
 	for _, k := range l.links.all {
 		switch {
@@ -196,7 +201,7 @@ func (l *Log) Tick(root bool) {
 	if l.clock.Due(&l.reader.hold.checkAt) {
 		l.checkReader()
 	}
-	if l.links.releaseHolds(l.clock) {
+	if released := l.links.releaseHolds(l.clock); l.clock.Due(&l.patienceAt) || released {
 		l.settle()
 	}
 }
@@ -207,7 +212,7 @@ func (l *Log) Tick(root bool) {
 func (l *Log) sweep(root bool) {
 	now, own := l.clock.Now, l.store.own
 	newest, forgotten := l.store.senders.sweep(now, own)
-	l.reader.forget(forgotten, l.store.joinedAt)
+	l.reader.forget(forgotten)
 	l.reader.assembly.expire(now)
 	if own != nil && now-own.high.born >= renewal || root && now-newest >= renewal {
 		l.Publish(&wire.Batch{})
@@ -222,7 +227,7 @@ func (l *Log) sweep(root bool) {
 
 // Size returns the memory that the entries hold, and the number of senders known.
 func (l *Log) Size() (bytes, senders int) {
-	return l.store.bytes + l.reader.sparedBytes, len(l.store.senders.list)
+	return l.store.bytes + l.reader.sparedLoad.bytes, len(l.store.senders.list)
 }
 
 // Published counts the messages that this member has sent.

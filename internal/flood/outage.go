@@ -7,7 +7,6 @@ import "github.com/yoidnet/overlay/internal/clock"
 type outage struct {
 	cut   bool // the member is alone, and others may be out there
 	since clock.Time
-	fed   bool   // some link of the tree takes its messages
 	gone  place  // the last batch to expire that ended a message
 	lost  uint64 // the last message known not to have got out
 }
@@ -21,10 +20,10 @@ func (o *outage) expired(p place) {
 	}
 }
 
-// reunited takes the last batch that a new neighbour has, unless that is a newcomer.
+// reunited takes the last batch that the only neighbour has, which is new but no newcomer.
 // This also tells of messages that were still on their way out when a cut came.
 func (o *outage) reunited(has uint64) {
-	if !o.fed && o.gone.index > has {
+	if o.gone.index > has {
 		o.lost = o.gone.seq
 	}
 }

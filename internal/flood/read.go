@@ -23,8 +23,13 @@ func (l *Log) Read() (Delivery, bool) {
 
 // Attend notes that the application is still working through a Delivery.
 func (l *Log) Attend() {
-	if !l.cfg.Passive {
-		l.reader.hold.attend(l.clock.Now)
+	if l.cfg.Passive {
+		return
+	}
+	wasIdle := l.reader.hold.idle
+	if l.reader.hold.attend(l.clock.Now); wasIdle {
+		l.settle()
+		l.watchPatience(l.patience())
 	}
 }
 
@@ -59,8 +64,8 @@ func (l *Log) ReadLag() time.Duration {
 	return 0
 }
 
-// patience is how long the application may hold senders back without reading:
-// its own stall timeout, or that of a sender that waits, whichever is less.
+// patience is the least of the application's stall timeout and those of the senders
+// that wait. After that it is idle, but only its own makes every sender go on.
 func (l *Log) patience() time.Duration { return least(l.cfg.StallTimeout, l.links.patience(nil)) }
 
 func (l *Log) watchReader() {
@@ -76,6 +81,9 @@ func (l *Log) watchPatience(patience time.Duration) {
 		return
 	}
 	at := h.stallAt(patience)
+	if h.idle {
+		at = h.stallAt(l.cfg.StallTimeout)
+	}
 	if jam := h.jamAt(patience); jam > now {
 		at = min(at, jam)
 	}
@@ -85,10 +93,20 @@ func (l *Log) watchPatience(patience time.Duration) {
 }
 
 func (l *Log) checkReader() {
-	if l.clock.Now < l.reader.hold.stallAt(l.patience()) {
-		l.watchReader()
+	h, now, patience := &l.reader.hold, l.clock.Now, l.patience()
+	if now >= h.stallAt(l.cfg.StallTimeout) {
+		l.host.Notify(event.Event{Kind: event.Stalled})
+		l.Abandon()
 		return
 	}
-	l.host.Notify(event.Event{Kind: event.Stalled})
-	l.Abandon()
+	h.jammed = h.jammed || now >= h.jamAt(patience)
+	if !h.idle && now >= h.stallAt(patience) {
+		h.idle = true
+		l.settle()
+	}
+	l.watchReader()
 }
+
+// DistrustClock says that the member's clock may have stood still, which makes new
+// messages look older than its Join. From then on none is skipped for its age.
+func (l *Log) DistrustClock() { l.reader.owedFrom = -clock.Never }

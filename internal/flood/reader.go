@@ -27,9 +27,9 @@ type reader struct {
 	pos uint64 // never behind the store's tail
 	// spared holds other members' entries that left the store unread. So the
 	// member's own messages, which it never reads, cannot push them out.
-	spared      ring
-	sparedBytes int
-	lent        []byte // the payload of the spared entry that was read last
+	spared     ring
+	sparedLoad load
+	lent       []byte // the payload of the spared entry that was read last
 
 	fell        bool       // entries were dropped unread, and overrun does not say so yet
 	overrun     []Delivery // the losses that this has caused
@@ -38,6 +38,7 @@ type reader struct {
 	hold     hold
 	assembly assembly
 	history  bool
+	owedFrom clock.Time // what was born before is history
 	release  func([]byte)
 }
 
@@ -76,7 +77,7 @@ func (r *reader) spare(pos uint64, e entry) {
 		r.release(e.payload)
 	case r.hold.active && !r.fell:
 		r.spared.push(e)
-		r.sparedBytes += e.cost()
+		r.sparedLoad.charge(e.sender, inSpared, e.cost())
 	default:
 		r.drop(&e)
 	}
@@ -90,19 +91,21 @@ func (r *reader) drop(e *entry) {
 
 func (r *reader) dropSpared() {
 	for ; r.spared.tail < r.spared.head; r.spared.pop() {
-		r.drop(r.spared.at(r.spared.tail))
+		e := r.spared.at(r.spared.tail)
+		r.sparedLoad.charge(e.sender, inSpared, -e.cost())
+		r.drop(e)
 	}
-	r.spared, r.sparedBytes = ring{}, 0
+	r.spared = ring{}
 }
 
 func (r *reader) readable(st *store) bool {
-	return r.pos < st.head || r.sparedBytes > 0 || r.fell || len(r.overrun) > 0 || r.lostUnknown
+	return r.pos < st.head || r.sparedLoad.bytes > 0 || r.fell || len(r.overrun) > 0 || r.lostUnknown
 }
 
 // oldest returns the next entry to be read, or nil.
 func (r *reader) oldest(st *store) *entry {
 	switch {
-	case r.sparedBytes > 0:
+	case r.sparedLoad.bytes > 0:
 		return r.spared.at(r.spared.tail)
 	case r.pos < st.head:
 		return st.at(r.pos)
@@ -129,7 +132,7 @@ func (r *reader) read(st *store) (Delivery, bool) {
 			continue
 		}
 		r.hold.consume(e.cost())
-		if d, ok := r.deliver(&e, st.joinedAt); ok {
+		if d, ok := r.deliver(&e); ok {
 			return d, true
 		}
 	}
@@ -141,12 +144,13 @@ func (r *reader) pass(oldest *entry) {
 		r.release(r.lent)
 		r.lent = nil
 	}
-	if r.sparedBytes == 0 {
+	if r.sparedLoad.bytes == 0 {
 		r.pos++
 		return
 	}
 	r.spared.pop()
-	if r.lent, r.sparedBytes = oldest.payload, r.sparedBytes-oldest.cost(); r.sparedBytes == 0 {
+	r.sparedLoad.charge(oldest.sender, inSpared, -oldest.cost())
+	if r.lent = oldest.payload; r.sparedLoad.bytes == 0 {
 		r.spared = ring{}
 	}
 }
@@ -157,23 +161,23 @@ func (r *reader) countLosses(st *store) {
 		if s == st.own || s.floor.index <= s.read.index {
 			continue
 		}
-		if d, ok := r.lose(s, s.floor, st.joinedAt); ok {
+		if d, ok := r.lose(s, s.floor); ok {
 			r.overrun = append(r.overrun, d)
 		}
 	}
 }
 
-func (r *reader) deliver(e *entry, joinedAt clock.Time) (Delivery, bool) {
+func (r *reader) deliver(e *entry) (Delivery, bool) {
 	s := e.sender
 	switch {
 	case s == nil:
 		return Delivery{Lost: true}, true
-	case e.gap || s.read.beforeJoin(e.place, joinedAt) && !r.history:
-		return r.lose(s, e.place, joinedAt)
+	case e.gap || r.beforeJoin(s, e.place) && !r.history:
+		return r.lose(s, e.place)
 	}
 	s.read.index = e.index
 	if e.total > 0 {
-		return r.deliverChunk(e, joinedAt)
+		return r.deliverChunk(e)
 	}
 	if e.count == 0 {
 		return Delivery{}, false
@@ -183,7 +187,7 @@ func (r *reader) deliver(e *entry, joinedAt clock.Time) (Delivery, bool) {
 	return Delivery{From: s.origin, First: e.seq - uint64(e.count) + 1, Last: e.seq, Batch: e.payload}, true
 }
 
-func (r *reader) deliverChunk(e *entry, joinedAt clock.Time) (Delivery, bool) {
+func (r *reader) deliverChunk(e *entry) (Delivery, bool) {
 	s := e.sender
 	if e.offset == 0 {
 		s.read.owed, s.read.excused = true, false
@@ -198,30 +202,28 @@ func (r *reader) deliverChunk(e *entry, joinedAt clock.Time) (Delivery, bool) {
 		s.read.delivered = e.seq
 		return Delivery{}, false
 	}
-	return r.lose(s, e.place, joinedAt)
+	return r.lose(s, e.place)
 }
 
 // beforeJoin recognises history, which a member that founded a second tree is
 // sent when the trees merge. It is neither owed nor lost.
-func (s *readState) beforeJoin(p place, joinedAt clock.Time) bool {
-	return !s.owed && p.born < joinedAt-joinMargin
-}
+func (r *reader) beforeJoin(s *sender, p place) bool { return !s.read.owed && p.born < r.owedFrom }
 
 // lose skips a sender's stream up to p, and says what the application misses.
-func (r *reader) lose(s *sender, p place, joinedAt clock.Time) (Delivery, bool) {
+func (r *reader) lose(s *sender, p place) (Delivery, bool) {
 	r.assembly.drop(s)
 	d := Delivery{From: s.origin, First: s.read.delivered + 1, Last: p.seq, Lost: true}
-	s.read.excused = s.read.beforeJoin(p, joinedAt)
+	s.read.excused = r.beforeJoin(s, p)
 	s.read.delivered, s.read.index = max(s.read.delivered, p.seq), p.index
 	s.read.owed = !s.read.excused
 	return d, s.read.owed && d.First <= d.Last
 }
 
 // forget is given the senders whose marks are gone.
-func (r *reader) forget(gone []*sender, joinedAt clock.Time) {
+func (r *reader) forget(gone []*sender) {
 	for _, s := range gone {
 		r.assembly.drop(s)
-		if s.read.delivered < s.floor.seq && !s.read.beforeJoin(s.floor, joinedAt) {
+		if s.read.delivered < s.floor.seq && !r.beforeJoin(s, s.floor) {
 			r.lostUnknown = true
 		}
 	}

@@ -34,19 +34,19 @@ func toInt(bytes uint64) int { return int(min(bytes, math.MaxInt)) }
 
 func (r retention) lessThan(other retention) bool { return r.bytes < other.bytes || r.age < other.age }
 
-// trim drops what is past retention, but spares what a working link or reader has
-// yet to take, up to twice the limit. Those that senders wait for are also spared
-// a burst of senders that start at once.
+// trim drops what is past retention, but spares what a working link has yet to
+// send, up to twice the limit. Links that senders wait for are also spared a burst
+// of senders that start at once. The reader may keep the limit once more.
 func (l *Log) trim() {
 	st, now := &l.store, l.clock.Now
 	keepFor := min(st.limit.age+l.lag.current(now), MaxRetention)
 	most := 2 * st.limit.bytes
-	mostAwaited := max(most, st.limit.bytes+min(st.unasked, maxBurst))
+	mostAwaited := max(most, st.limit.bytes+st.burst())
 	awaited, passive := l.links.cursors(st.head)
 	for st.tail < st.head {
 		pos := st.tail
 		within := st.bytes <= st.limit.bytes && now-st.at(pos).born < keepFor
-		if within || pos >= awaited && st.bytes <= mostAwaited || pos >= passive && st.bytes+l.reader.sparedBytes <= most {
+		if within || pos >= awaited && st.bytes <= mostAwaited || pos >= passive && st.bytes+l.reader.sparedLoad.bytes <= most {
 			break
 		}
 		e := st.drop()
@@ -55,7 +55,7 @@ func (l *Log) trim() {
 		}
 		l.reader.spare(pos, e)
 	}
-	if st.bytes+l.reader.sparedBytes > mostAwaited {
+	if st.bytes+l.reader.sparedLoad.bytes > mostAwaited+st.limit.bytes+l.reader.sparedLoad.burst() {
 		l.reader.dropSpared()
 	}
 }
@@ -110,7 +110,7 @@ func (g *lag) note(now clock.Time, age time.Duration) bool {
 func (l *Log) checkLag() {
 	var oldest time.Duration
 	for _, k := range l.links.all {
-		if !k.streaming || k.acked.Passive {
+		if !k.streaming || k.acked.passive {
 			continue
 		}
 		if k.cursor < k.headAtCheck {

@@ -51,7 +51,7 @@ type sender struct {
 	// members may still have what lies below it.
 	inherited   bool
 	staleSweeps int
-	stored      int // the cost of its entries
+	kept        [2]int // the cost of its entries, by place
 
 	activity activity
 	read     readState

@@ -42,9 +42,7 @@ func batchEntry(s *sender, b *wire.Batch, from wire.Link, now clock.Time) entry 
 // sender's floor is its last entry to have left, and its high the last to have come.
 type store struct {
 	ring
-	bytes int // the entries' cost
-	// unasked is the part of bytes that senders may have sent without a wave's leave.
-	unasked int
+	load
 
 	senders senders
 	own     *sender // nil until the member publishes
@@ -53,23 +51,18 @@ type store struct {
 	begun    bool // it has a starting point: nothing, or a neighbour's marks
 	joinedAt clock.Time
 
-	limit retention
+	limit   retention
+	passive bool // so it has taken gaps that it could have fetched
 }
 
 func newStore(cfg Config) store {
 	// Positions start at 1, so that a link that acknowledged nothing is behind.
-	return store{ring: ring{tail: 1, head: 1}, limit: retention{cfg.RetainBytes, cfg.RetainFor}}
-}
-
-func (st *store) begin(now clock.Time) {
-	if !st.begun {
-		st.begun, st.joinedAt = true, now
-	}
+	return store{ring: ring{tail: 1, head: 1}, limit: retention{cfg.RetainBytes, cfg.RetainFor}, passive: cfg.Passive}
 }
 
 func (st *store) add(e entry) {
 	st.push(e)
-	st.charge(e.sender, e.cost())
+	st.charge(e.sender, inStore, e.cost())
 	if e.sender != nil {
 		e.sender.high, e.sender.staleSweeps = e.place, 0
 	}
@@ -79,19 +72,36 @@ func (st *store) add(e entry) {
 func (st *store) drop() entry {
 	e := *st.at(st.tail)
 	st.pop()
-	st.charge(e.sender, -e.cost())
+	st.charge(e.sender, inStore, -e.cost())
 	if e.sender != nil {
 		e.sender.floor, e.sender.inherited = e.place, false
 	}
 	return e
 }
 
-func (st *store) charge(s *sender, cost int) {
-	if st.bytes += cost; s != nil {
-		st.unasked += min(s.stored+cost, maxUnasked) - min(s.stored, maxUnasked)
-		s.stored += cost
+// load is the cost of the entries in one place.
+type load struct {
+	bytes int
+	// unasked is the part that senders may have sent without a wave's leave.
+	unasked int
+}
+
+// The places that keep entries.
+const (
+	inStore = iota
+	inSpared
+)
+
+func (l *load) charge(s *sender, place, cost int) {
+	if l.bytes += cost; s != nil {
+		kept := &s.kept[place]
+		l.unasked += min(*kept+cost, maxUnasked) - min(*kept, maxUnasked)
+		*kept += cost
 	}
 }
+
+// burst is the room that is granted for senders that have started at once.
+func (l *load) burst() int { return min(l.unasked, maxBurst) }
 
 // alarms are the gaps of unknown extent within the horizon. They have IDs,
 // because links form a cycle during each switch, in which the news would

@@ -23,6 +23,43 @@ const (
 	maxOpenSyncs = 64
 )
 
+// reach is how far some members have all come, in the positions of one log.
+type reach struct {
+	stored, read uint64
+	// awake is read without the applications that have been idle for longer than
+	// some sender waits. Each sender goes by it once its own patience has run out.
+	awake     uint64
+	idle      bool // there is such an application
+	idleSince clock.Time
+	passive   bool // none of the members wants to be waited for
+	room      int  // the least retention of the others; zero if unknown
+}
+
+func (r *reach) include(other *reach) {
+	if r.stored = min(r.stored, other.stored); other.passive {
+		return
+	}
+	r.read, r.awake, r.passive = min(r.read, other.read), min(r.awake, other.awake), false
+	if other.room > 0 {
+		r.room = min(r.room, other.room)
+	}
+	r.includeIdle(other.idle, other.idleSince)
+}
+
+func (r *reach) includeIdle(idle bool, since clock.Time) {
+	if idle && (!r.idle || since < r.idleSince) {
+		r.idle, r.idleSince = true, since
+	}
+}
+
+// idleSlack is the least change of idleSince that is news. Transit blurs it.
+const idleSlack = 100 * time.Millisecond
+
+func (r *reach) differs(told *reach) bool {
+	return r.stored != told.stored || r.read != told.read || r.passive != told.passive || r.idle != told.idle ||
+		r.idle && (r.awake != told.awake || (r.idleSince-told.idleSince).Abs() > idleSlack)
+}
+
 // wave is one link's part in the waves.
 type wave struct {
 	sameSide []wire.Link
@@ -30,10 +67,10 @@ type wave struct {
 	due     []uint64 // a Sync goes out as the cursor passes each of these
 	synced  uint64   // the last Sync sent
 	excused uint64   // the other end joined after this
-	acked   wire.Ack
+	acked   reach
 	// In the other end's:
 	open     []openSync
-	answered wire.Ack
+	answered reach
 }
 
 type openSync struct {
@@ -65,40 +102,52 @@ func (w *wave) receiveSync(s openSync) {
 	w.open = append(w.open[:min(len(w.open), maxOpenSyncs-1)], s)
 }
 
-func (w *wave) receiveAck(f *wire.Ack) {
-	w.acked = *f
-	w.acked.Stored, w.acked.Read = max(min(f.Stored, w.synced), w.excused), max(min(f.Read, w.synced), w.excused)
+func (w *wave) receiveAck(now clock.Time, f *wire.Ack) {
+	possible := func(pos uint64) uint64 { return max(min(pos, w.synced), w.excused) }
+	w.acked = reach{
+		stored: possible(f.Stored), read: possible(f.Read), awake: possible(max(f.Awake, f.Read)),
+		idle: f.Idle > 0, idleSince: now - f.Idle, passive: f.Passive, room: toInt(f.Room),
+	}
 }
 
 // excuse keeps a newcomer from holding up waves that began before it came. Those
 // would never end in a group that somebody joins and drops out of all the time.
 func (w *wave) excuse(upTo uint64) {
-	w.excused, w.acked.Stored, w.acked.Read = upTo, max(w.acked.Stored, upTo), max(w.acked.Read, upTo)
+	a := &w.acked
+	w.excused, a.stored, a.read, a.awake = upTo, max(a.stored, upTo), max(a.read, upTo), max(a.awake, upTo)
 }
 
 // answer closes the Syncs that all beyond have answered, and whose entries the
 // reader has cleared. It returns an Ack if there is news.
-func (w *wave) answer(beyond wire.Ack, cleared int64) *wire.Ack {
-	ack, done := w.answered, 0
+func (w *wave) answer(now clock.Time, beyond reach, reader *hold) *wire.Ack {
+	r, done := beyond, 0
+	r.stored, r.read, r.awake = w.answered.stored, w.answered.read, w.answered.read
+	r.includeIdle(reader.idle, reader.freeAt)
 	for _, s := range w.open {
-		stored, read := s.head <= beyond.Stored, s.head <= beyond.Read && s.arrived <= cleared
+		cleared := s.arrived <= reader.cleared
+		stored, read := s.head <= beyond.stored, s.head <= beyond.read && cleared
 		if stored {
-			ack.Stored = max(ack.Stored, s.theirs)
+			r.stored = max(r.stored, s.theirs)
 		}
 		if read {
-			ack.Read = max(ack.Read, s.theirs)
+			r.read = max(r.read, s.theirs)
+		}
+		if s.head <= beyond.awake && (cleared || reader.idle) {
+			r.awake = max(r.awake, s.theirs)
 		}
 		if stored && read {
 			done++
 		}
 	}
-	w.open = slices.Delete(w.open, 0, done)
-	if ack.Passive = beyond.Passive; ack == w.answered {
+	if w.open = slices.Delete(w.open, 0, done); !r.differs(&w.answered) {
 		return nil
 	}
-	ack.Room = beyond.Room
-	w.answered = ack
-	return new(ack)
+	w.answered = r
+	ack := &wire.Ack{Stored: r.stored, Read: r.read, Passive: r.passive, Room: uint64(r.room)}
+	if r.idle {
+		ack.Awake, ack.Idle = r.awake, max(now-r.idleSince, 1)
+	}
+	return ack
 }
 
 // least is the smaller of two patiences, of which zero is none.
@@ -150,7 +199,7 @@ func (ls *links) cursors(head uint64) (awaited, passive uint64) {
 	for _, k := range ls.all {
 		switch {
 		case !k.streaming:
-		case k.acked.Passive:
+		case k.acked.passive:
 			passive = min(passive, k.cursor)
 		default:
 			awaited = min(awaited, k.cursor)
@@ -170,23 +219,21 @@ func beyond(source, k *link) bool {
 
 // reach is how far everybody beyond the links on this side of source has come, or
 // everybody at all for a nil source. This member's own part is given as here.
-func (ls *links) reach(source *link, here wire.Ack) wire.Ack {
+func (ls *links) reach(source *link, here reach) reach {
 	if ls.orphan && (source == nil || source.use != Up) {
-		return wire.Ack{Room: here.Room}
+		return reach{room: here.room}
 	}
-	r := here
 	for _, k := range ls.all {
-		if !beyond(source, k) {
-			continue
-		}
-		if r.Stored = min(r.Stored, k.acked.Stored); !k.acked.Passive {
-			r.Read, r.Passive = min(r.Read, k.acked.Read), false
-			if k.acked.Room > 0 {
-				r.Room = min(r.Room, k.acked.Room)
-			}
+		if beyond(source, k) {
+			here.include(&k.acked)
 		}
 	}
-	return r
+	return here
+}
+
+// feedsOther reports whether some member that answers takes the log, besides the one behind k.
+func (ls *links) feedsOther(k *link) bool {
+	return slices.ContainsFunc(ls.all, func(other *link) bool { return other != k && other.inTree() && other.streaming && !other.suspect })
 }
 
 // patience is the least of the senders that wait for the other end of k, or with
@@ -210,8 +257,8 @@ func (ls *links) anyOpen() bool {
 func (ls *links) slowest() (slowest wire.Link) {
 	least := uint64(math.MaxUint64)
 	for _, k := range ls.all {
-		if k.inTree() && !k.acked.Passive && k.acked.Read < least && !ls.orphan {
-			least, slowest = k.acked.Read, k.id
+		if k.inTree() && !k.acked.passive && k.acked.read < least && !ls.orphan {
+			least, slowest = k.acked.read, k.id
 		}
 	}
 	return slowest

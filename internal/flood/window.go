@@ -5,7 +5,6 @@ import (
 	"time"
 
 	"github.com/yoidnet/overlay/internal/clock"
-	"github.com/yoidnet/overlay/internal/wire"
 )
 
 // The heavy senders of a group share a quarter of its least retention between
@@ -25,8 +24,8 @@ const (
 type window struct {
 	spent, refunded int64 // running totals of entry costs
 	waves           []ownWave
-	room            int   // the least retention of those that senders wait for
-	grantedIn       int64 // the round in which a wave last came back; zero for none
+	room            int  // the least retention of those that senders wait for
+	granted         bool // a wave has come back since this member became heavy
 
 	round               int64
 	roundEnd            clock.Time
@@ -58,23 +57,27 @@ func (w *window) turn(now clock.Time) {
 	}
 }
 
-func (w *window) recent(round int64) bool { return round != 0 && round >= w.round-1 }
+func (w *window) heavy(s *sender) bool {
+	return s.activity.heavyIn != 0 && s.activity.heavyIn >= w.round-1
+}
 
 // observe is told of every batch.
-func (w *window) observe(now clock.Time, s *sender, cost int) {
-	w.turn(now)
-	a := &s.activity
+func (w *window) observe(now clock.Time, e *entry) {
+	if w.turn(now); e.own() && !w.heavy(e.sender) {
+		w.granted = false
+	}
+	a := &e.sender.activity
 	if a.round != w.round {
 		a.round, a.roundBytes = w.round, 0
 	}
-	if a.roundBytes += cost; a.roundBytes >= heavyBytes && a.heavyIn != w.round {
+	if a.roundBytes += e.cost(); a.roundBytes >= heavyBytes && a.heavyIn != w.round {
 		a.heavyIn = w.round
 		w.heavyNow++
 	}
 }
 
 func (w *window) size(own *sender) int64 {
-	if own != nil && w.recent(own.activity.heavyIn) && w.recent(w.grantedIn) {
+	if own != nil && w.granted && w.heavy(own) {
 		return int64(max(w.room/4/max(w.heavyNow, w.heavyLast), heavyBytes))
 	}
 	return int64(min(baseWindow, w.room/16))
@@ -99,14 +102,14 @@ func (w *window) spend(cost int, head uint64, own *sender) bool {
 
 // refund reopens the window for the waves that everybody has read, and returns
 // the position of the last one still out.
-func (w *window) refund(now clock.Time, reach wire.Ack) uint64 {
+func (w *window) refund(now clock.Time, reach reach) uint64 {
 	if len(w.waves) == 0 {
 		return 0
 	}
 	w.turn(now)
-	w.room = toInt(reach.Room)
-	for len(w.waves) > 0 && w.waves[0].pos <= reach.Read {
-		w.refunded, w.grantedIn = w.waves[0].spent, w.round
+	w.room = reach.room
+	for len(w.waves) > 0 && w.waves[0].pos <= reach.read {
+		w.refunded, w.granted = w.waves[0].spent, true
 		w.waves = slices.Delete(w.waves, 0, 1)
 	}
 	if len(w.waves) == 0 {

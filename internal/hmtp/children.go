@@ -49,9 +49,6 @@ func (t *Tree) receiveAttach(link wire.Link, p *peer, f *wire.Attach) {
 	if r == guest {
 		return
 	}
-	if old := t.below(f.From.Node); old != nil && old != p {
-		t.close(old, true) // the other end has given it up
-	}
 	accept := &wire.Accept{Role: wire.Foster}
 	if r == child {
 		accept.Role = wire.Child
@@ -59,6 +56,10 @@ func (t *Tree) receiveAttach(link wire.Link, p *peer, f *wire.Attach) {
 	if p.relation == guest {
 		accept.Path = t.rootpath()
 		t.carryDown(p)
+	}
+	// The other end has given up any older link. It goes last, so that no wave ends between the two.
+	if old := t.below(f.From.Node); old != nil && old != p {
+		t.close(old, true)
 	}
 	p.relation = r
 	t.host.Send(link, accept)

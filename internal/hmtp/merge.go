@@ -101,15 +101,18 @@ func (t *Tree) yieldsTo(root wire.Contact) bool {
 // compareRoots is given every answer to a probe.
 func (t *Tree) compareRoots(a *Answer) {
 	theirs := a.Info.Root
-	if theirs == nil || !t.open() || t.search != nil {
+	if theirs == nil || !t.open() {
 		return
 	}
 	ours := t.path.Path()[0].Contact
-	if t.root && !a.Info.BelowAsker && outranks(ours, *theirs) {
-		t.noteRival(theirs.Node)
-	}
 	if t.root && theirs.Node != ours.Node && !a.Info.BelowAsker {
 		t.noteStranger(a.Contact.Node)
+	}
+	if t.search != nil {
+		return
+	}
+	if t.root && !a.Info.BelowAsker && outranks(ours, *theirs) {
+		t.noteRival(theirs.Node)
 	}
 	switch {
 	case theirs.Node == ours.Node:

@@ -246,6 +246,9 @@ func (t *Tree) giveUp() {
 	if s.cause == event.Repair {
 		t.missMembers([]wire.Contact{s.lost})
 	}
+	if s.cause == event.Join && s.hopeful { // other newcomers are giving up too
+		t.strangers.note(t.clock.Now)
+	}
 	t.missMembers(s.silent)
 	t.becomeRoot(cause)
 }

@@ -6,6 +6,7 @@ import (
 
 	"github.com/yoidnet/overlay/internal/clock"
 	"github.com/yoidnet/overlay/internal/engine"
+	"github.com/yoidnet/overlay/internal/flood"
 	"github.com/yoidnet/overlay/internal/wire"
 )
 
@@ -15,6 +16,8 @@ type application struct {
 	unsent   []byte // the rest of a chunked message
 	total    int
 	onReady  func()
+	blocked  func(ready bool) // the receive loop waits to send
+	waiting  bool             // as the engine was last told
 	flushes  []flush
 	censuses []census
 
@@ -38,7 +41,7 @@ func (m *Member) MidMessage() bool { return len(m.unsent) > 0 }
 // Census calls done with the members that the engine finds.
 func (m *Member) Census(done func([]wire.Member)) {
 	if m.Alive() {
-		m.censuses = append(m.censuses, census{m.engine.Census(m.sim.now), done})
+		m.censuses = append(m.censuses, census{m.engine.Census(m.now()), done})
 		m.settle()
 	}
 }
@@ -62,7 +65,7 @@ func (m *Member) Publish(messages ...[]byte) bool {
 		for _, message := range messages {
 			payload = wire.AppendMessage(payload, message)
 		}
-		m.engine.Publish(m.sim.now, wire.Batch{Payload: slices.Clip(payload), Count: len(messages)})
+		m.engine.Publish(m.now(), wire.Batch{Payload: slices.Clip(payload), Count: len(messages)})
 	}
 	m.settle()
 	return true
@@ -74,6 +77,26 @@ func (m *Member) WhenReady(ready func()) {
 	m.settle()
 }
 
+// Block is WhenReady from the receive loop: the member reads nothing until done is
+// called, with false if the engine has told it to stop waiting.
+func (m *Member) Block(done func(ready bool)) {
+	m.blocked = done
+	m.settle()
+}
+
+// CancelSend gives up the large message that is going out.
+func (m *Member) CancelSend() {
+	m.abandon()
+	m.settle()
+}
+
+func (m *Member) abandon() {
+	if len(m.unsent) > 0 {
+		m.unsent = nil
+		m.engine.Publish(m.now(), flood.Abandonment())
+	}
+}
+
 // Flush calls done when the engine confirms the messages published so far, or
 // finds that some did not get out. It returns false, and does nothing, while the member is paused, leaving or in
 // the middle of a message.
@@ -81,7 +104,7 @@ func (m *Member) Flush(done func(lost bool)) bool {
 	if !m.Alive() || m.paused || m.leaving || len(m.unsent) > 0 {
 		return false
 	}
-	m.flushes = append(m.flushes, flush{m.engine.Flush(m.sim.now), done})
+	m.flushes = append(m.flushes, flush{m.engine.Flush(m.now()), done})
 	m.settle()
 	return true
 }
@@ -97,7 +120,7 @@ func (m *Member) serveApplication() {
 	m.read()
 	for len(m.unsent) > 0 && m.engine.CanPublish() {
 		n := min(len(m.unsent), wire.MaxPayload)
-		m.engine.Publish(m.sim.now, wire.Batch{Payload: m.sim.lend(m.unsent[:n:n]), Offset: m.total - len(m.unsent), Total: m.total})
+		m.engine.Publish(m.now(), wire.Batch{Payload: m.sim.lend(m.unsent[:n:n]), Offset: m.total - len(m.unsent), Total: m.total})
 		m.unsent = m.unsent[n:]
 	}
 	for len(m.flushes) > 0 {
@@ -122,12 +145,20 @@ func (m *Member) serveApplication() {
 		m.onReady = nil
 		ready()
 	}
+	if done := m.blocked; done != nil && (m.CanPublish() || m.engine.Jammed()) {
+		m.blocked, m.again = nil, true
+		done(m.CanPublish())
+	}
+	if waiting := m.blocked != nil || m.onReady != nil || len(m.unsent) > 0; m.Alive() && waiting != m.waiting {
+		m.waiting, m.again = waiting, true
+		m.engine.SetWaiting(m.now(), waiting)
+	}
 }
 
 func (m *Member) read() {
 	s := m.sim
-	for s.cfg.OnDelivery != nil && m.Alive() && m.readEvery != clock.Never && s.now >= m.readAt && m.engine.Readable() {
-		d, ok := m.engine.Read(s.now)
+	for s.cfg.OnDelivery != nil && m.Alive() && m.blocked == nil && m.readEvery != clock.Never && s.now >= m.readAt && m.engine.Readable() {
+		d, ok := m.engine.Read(m.now())
 		if !ok {
 			return
 		}
@@ -138,3 +169,6 @@ func (m *Member) read() {
 		s.cfg.OnDelivery(m, d)
 	}
 }
+
+// Blocked reports whether the receive loop waits to send.
+func (m *Member) Blocked() bool { return m.blocked != nil }

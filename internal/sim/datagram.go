@@ -30,7 +30,7 @@ func (e *end) pumpDatagrams() {
 	for !e.closed {
 		for q.ready && q.length < quicQueue {
 			q.ready = false
-			if b := e.member.engine.NextDatagram(s.now, e.link, nil, packetPayload); b != nil {
+			if b := e.member.engine.NextDatagram(e.member.now(), e.link, nil, packetPayload); b != nil {
 				q.packets.push(&datagramPacket{b})
 				q.ready, q.length = true, q.length+1
 			}
@@ -62,7 +62,7 @@ func (e *end) receiveDatagram(t *task) {
 	t.segment.to = 0 // if the acknowledgement is lost, that is no loss of the packet
 	e.acknowledge(t)
 	if t.datagram != nil && e.flight >= len(flights) {
-		e.member.engine.HandleDatagram(e.member.sim.now, e.link, t.datagram.bytes)
+		e.member.engine.HandleDatagram(e.member.now(), e.link, t.datagram.bytes)
 	}
 }
 
@@ -84,13 +84,13 @@ func (m *Member) Gauges() engine.Gauges {
 	if !m.Alive() {
 		return engine.Gauges{}
 	}
-	return m.engine.Gauges(m.sim.now)
+	return m.engine.Gauges(m.now())
 }
 
 // SendDatagram sends d, without Origin and Seq. The caller must not change it.
 func (m *Member) SendDatagram(d wire.Datagram) {
 	if m.Alive() && !m.paused {
-		m.engine.SendDatagram(m.sim.now, d)
+		m.engine.SendDatagram(m.now(), d)
 		m.settle()
 	}
 }
@@ -98,7 +98,7 @@ func (m *Member) SendDatagram(d wire.Datagram) {
 // Subscribe starts or stops the delivery of a channel to Config.OnDatagram.
 func (m *Member) Subscribe(channel string, on bool) {
 	if m.Alive() {
-		m.engine.Subscribe(m.sim.now, channel, on)
+		m.engine.Subscribe(m.now(), channel, on)
 		m.settle()
 	}
 }

@@ -62,3 +62,15 @@ func TestMembersThatLeaveTogetherStallNobody(t *testing.T) {
 		}
 	}
 }
+
+func TestALeafThatHasSentNothingWaitsForNoSlowMember(t *testing.T) {
+	g := chainOf(t, 3, func(_ int, cfg *engine.Config) { cfg.RetainBytes = 32 * smallLog })
+	g.SetAccess(0, sim.Access{Down: 500e3})
+	g.saturate(g.Member(1), 4*smallLog)
+	g.Run(5 * time.Second)
+	leaf := g.Member(2)
+	leaf.Leave()
+	if g.Run(100 * time.Millisecond); leaf.Alive() {
+		t.Error("the leaf is still there")
+	}
+}

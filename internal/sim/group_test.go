@@ -13,12 +13,13 @@ import (
 // group is a simulated group that keeps account of what everybody reads.
 type group struct {
 	*sim.Sim
-	t       testing.TB
-	sent    map[*sim.Member]uint64
-	read    map[pair]*account
-	unknown map[*sim.Member]int // gaps of unknown extent
-	events  map[event.Kind]int
-	causes  map[event.Cause]int
+	t          testing.TB
+	sent       map[*sim.Member]uint64
+	read       map[pair]*account
+	unknown    map[*sim.Member]int // gaps of unknown extent
+	events     map[event.Kind]int
+	causes     map[event.Cause]int
+	latecomers bool // begin in the middle of streams
 
 	longestPause time.Duration // between two deliveries of one sender at one member
 }
@@ -43,7 +44,7 @@ func newGroup(t testing.TB, cfg sim.Config) *group {
 			return
 		}
 		a := g.account(m.Node, d.From.Node)
-		if d.First != a.last+1 && g.unknown[m] == 0 {
+		if d.First != a.last+1 && g.unknown[m] == 0 && !g.latecomers {
 			t.Fatalf("host %d read message %d after %d", m.Host, d.First, a.last)
 		}
 		if a.lastAt > 0 {

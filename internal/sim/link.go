@@ -133,7 +133,7 @@ func (e *end) pump() {
 func (e *end) pull() {
 	s := e.member.sim
 	e.ready = false // first, since the engine may call DataReady while it answers
-	switch f := e.member.engine.NextData(s.now, e.link).(type) {
+	switch f := e.member.engine.NextData(e.member.now(), e.link).(type) {
 	case nil:
 		return
 	case *wire.Batch:
@@ -159,6 +159,10 @@ func (s *Sim) copyBatch(b *wire.Batch) *wire.Batch {
 // receiveSegment handles a segment that has reached this member's host.
 func (m *Member) receiveSegment(t *task) {
 	from, e := t.end, t.end.peer
+	if hosts := m.sim.hosts; e.member == nil && (hosts[from.host].noHandshakes || hosts[e.host].noHandshakes) {
+		t.goUnanswered()
+		return
+	}
 	if e.member == nil {
 		e.open(m)
 	}
@@ -192,7 +196,7 @@ func (e *end) deliver(f wire.Frame) {
 	if s.cfg.OnFrame != nil {
 		s.cfg.OnFrame(int(e.peer.host), e.member, f)
 	}
-	e.member.engine.HandleFrame(s.now, e.link, f)
+	e.member.engine.HandleFrame(e.member.now(), e.link, f)
 	if b, ok := f.(*wire.Batch); ok {
 		s.spareBatches = append(s.spareBatches, b)
 	}
@@ -206,10 +210,10 @@ func (e *end) shakeHands() {
 	}
 	switch got {
 	case len(flights) - 2:
-		e.link = m.engine.Incoming(m.sim.now)
+		e.link = m.engine.Incoming(m.now())
 		m.links[e.link] = e
 	case len(flights) - 1:
-		m.engine.LinkUp(m.sim.now, e.link)
+		m.engine.LinkUp(m.now(), e.link)
 		for _, f := range e.premature {
 			e.deliver(f)
 		}
@@ -229,7 +233,7 @@ func (e *end) fail(graceful bool) {
 	e.closed = true
 	if m := e.member; e.link != 0 {
 		delete(m.links, e.link)
-		m.engine.LinkDown(m.sim.now, e.link, graceful)
+		m.engine.LinkDown(m.now(), e.link, graceful)
 	}
 }
 

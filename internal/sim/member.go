@@ -28,6 +28,7 @@ type Member struct {
 	links  map[wire.Link]*end
 	tickAt time.Duration
 
+	clocks  machineClocks
 	paused  bool
 	backlog []task // what came during the pause
 
@@ -95,11 +96,26 @@ func (m *Member) Crash() {
 	}
 }
 
+// Close stops the member as a program does that ends without Leave.
+func (m *Member) Close() {
+	if m.Alive() {
+		m.closeLinks(!m.engine.Relays())
+		m.Crash()
+	}
+}
+
+func (m *Member) closeLinks(graceful bool) {
+	for _, link := range slices.Sorted(maps.Keys(m.links)) {
+		m.links[link].close(graceful)
+	}
+}
+
 // Leave starts a graceful departure, which ends with event.Left.
 func (m *Member) Leave() {
 	if m.Resume(); m.Alive() && !m.leaving {
-		m.leaving, m.unsent = true, nil
-		m.engine.Leave(m.sim.now)
+		m.leaving = true
+		m.abandon()
+		m.engine.Leave(m.now())
 		m.settle()
 	}
 }
@@ -110,7 +126,7 @@ func (m *Member) Redirect(to *Member) {
 	parent := m.Status().Parent
 	for _, link := range slices.Sorted(maps.Keys(m.links)) {
 		if other := m.links[link].peer.member; !m.paused && other != nil && other.Node == parent {
-			m.engine.HandleFrame(m.sim.now, link, &wire.Redirect{To: &to.Config.Self})
+			m.engine.HandleFrame(m.now(), link, &wire.Redirect{To: &to.Config.Self})
 		}
 	}
 	m.settle()
@@ -125,6 +141,7 @@ func (m *Member) Resume() {
 		return
 	}
 	m.paused = false
+	m.clocks.wake(m.sim.now)
 	for i := range m.backlog {
 		m.sim.agenda.push(m.sim.now, &m.backlog[i])
 	}
@@ -148,11 +165,11 @@ func (m *Member) handleTimer(t *task) {
 			return // superseded by an earlier one
 		}
 		m.tickAt = clock.Never
-		if m.engine.Deadline() <= now {
-			m.engine.Tick(now)
+		if m.engine.Deadline() <= m.now() {
+			m.engine.Tick(m.now())
 		}
 	case t.kind == answerRegister:
-		m.engine.Registered(now, t.frame.(*wire.Register), t.roster)
+		m.engine.Registered(m.now(), t.frame.(*wire.Register), t.roster)
 	case t.end.closed:
 		return
 	case t.kind == wakeEnd:
@@ -175,7 +192,7 @@ func (m *Member) handlePacket(t *task) {
 		if see := m.sim.cfg.OnFrame; see != nil {
 			see(int(t.from), m, t.frame)
 		}
-		m.engine.HandlePacket(m.sim.now, address(int(t.from)), t.frame)
+		m.engine.HandlePacket(m.now(), address(int(t.from)), t.frame)
 	}
 	m.settle()
 }
@@ -190,7 +207,7 @@ func (m *Member) settle() {
 	for m.Alive() && !m.paused && m.again {
 		m.again = false
 		for _, j := range m.computed {
-			m.engine.Computed(m.sim.now, j)
+			m.engine.Computed(m.now(), j)
 		}
 		m.computed = nil
 		m.report()
@@ -203,8 +220,8 @@ func (m *Member) settle() {
 	}
 	m.settling = false
 	if m.Alive() {
-		if at := m.engine.Deadline(); at < m.tickAt {
-			m.tickAt = max(at, m.sim.now)
+		if at, now := m.engine.Deadline(), m.sim.now; at != clock.Never && now+at-m.now() < m.tickAt {
+			m.tickAt = now + max(at-m.now(), 0)
 			m.sim.agenda.push(m.tickAt, &task{kind: tickEngine, member: m})
 		}
 	}
@@ -214,9 +231,7 @@ func (m *Member) report() {
 	for i := 0; i < len(m.events) && m.Alive(); i++ {
 		e := m.events[i]
 		if e.Kind == event.Left {
-			for _, link := range slices.Sorted(maps.Keys(m.links)) {
-				m.links[link].close(true)
-			}
+			m.closeLinks(true)
 			m.Crash()
 		}
 		if m.sim.cfg.OnEvent != nil {

@@ -55,13 +55,14 @@ type Traffic struct {
 }
 
 type host struct {
-	member   *Member
-	access   Access
-	up, down shaper
-	side     int  // of a partition
-	cuts     int  // from this host
-	stranded bool // from the rendezvous
-	nat      nat  // nil without one
+	member       *Member
+	access       Access
+	up, down     shaper
+	side         int  // of a partition
+	cuts         int  // from this host
+	stranded     bool // from the rendezvous
+	noHandshakes bool
+	nat          nat // nil without one
 }
 
 // shaper is one direction of an access link.
@@ -117,6 +118,10 @@ func (s *Sim) Partition(hosts ...int) {
 		s.hosts[h].side = s.sides
 	}
 }
+
+// FailHandshakes keeps new links of a host from coming up, or lets them again.
+// Its probes and its old links work.
+func (s *Sim) FailHandshakes(host int, fail bool) { s.hosts[host].noHandshakes = fail }
 
 // Strand parts the hosts from the rendezvous.
 func (s *Sim) Strand(hosts ...int) {

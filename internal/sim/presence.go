@@ -5,7 +5,7 @@ import "github.com/yoidnet/overlay/internal/wire"
 // Watch starts or stops the member's watch on who is in the group.
 func (m *Member) Watch(on bool) {
 	if m.Alive() {
-		m.engine.Watch(m.sim.now, on)
+		m.engine.Watch(m.now(), on)
 		m.settle()
 	}
 }

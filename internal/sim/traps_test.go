@@ -15,13 +15,20 @@ const smallLog = 1 << 20
 
 // chain is members in a row, 5 ms apart, with room for one more at the end.
 func chain(t *testing.T, members int) *group {
+	return chainOf(t, members, func(int, *engine.Config) {})
+}
+
+func chainOf(t *testing.T, members int, adjust func(host int, cfg *engine.Config)) *group {
 	var row sim.Plane
 	for i := range members + 1 {
 		row = append(row, [2]float64{float64(i) * float64(5*time.Millisecond), 0})
 	}
 	g := newGroup(t, sim.Config{
 		Network: row, Encode: true,
-		Configure: func(_ int, cfg *engine.Config) { cfg.MaxNeighbors, cfg.RetainBytes = 2, smallLog },
+		Configure: func(host int, cfg *engine.Config) {
+			cfg.MaxNeighbors, cfg.RetainBytes = 2, smallLog
+			adjust(host, cfg)
+		},
 	})
 	for host := range members {
 		g.Start(host)

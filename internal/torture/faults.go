@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/yoidnet/overlay/internal/clock"
+	"github.com/yoidnet/overlay/internal/registry"
 	"github.com/yoidnet/overlay/internal/sim"
 )
 
@@ -22,11 +23,16 @@ var faults = []fault{
 	{"crash", false, (*run).crash},
 	{"mass crash", false, func(r *run, _ *member) { r.toMany((*run).crash) }},
 	{"restart", false, (*run).restart},
+	{"crash loop", false, (*run).crashLoop},
+	{"clock step", false, (*run).stepClock},
+	{"short job", false, func(r *run, _ *member) { r.startJob() }},
 	{"changing of the guard", false, (*run).changeGuard},
 	{"crossed moves", false, (*run).crossMoves},
 	{"slow reader", false, (*run).slowReader},
 	{"stopped reader", false, (*run).stopReader},
 	{"pause", true, (*run).pause},
+	{"outage", true, (*run).outage},
+	{"failing handshakes", true, (*run).failHandshakes},
 	{"overload", true, (*run).overload},
 	{"cut", true, func(r *run, m *member) { r.cut(m, true) }},
 	{"one-way cut", true, func(r *run, m *member) { r.cut(m, false) }},
@@ -44,12 +50,22 @@ type weather struct {
 	clearedAt  time.Duration // when it last stopped being doubtful
 	wholeSince time.Duration // of an unbroken run of looks that found one tree
 
+	// Until hiddenUntil, living members may have been unable to show themselves
+	// even to the rendezvous, and so have passed for dead.
+	hiddenUntil time.Duration
+	hiding      int
+	crashedAt   time.Duration // of the last member that went without Leave
+	jammedAt    time.Duration // when an answer was last refused, whose sender reads on at its own pace
+	slowReaders int
+
 	healed         bool
 	undo           []func()
 	rendezvousDown bool
 }
 
 func (w *weather) doubt() { w.doubtful, w.wholeSince = true, clock.Never }
+
+func (w *weather) apartSince(t time.Duration) bool { return w.doubtful || w.clearedAt > t }
 
 // catchUpTime is how long trees that have merged may take to exchange their logs.
 const catchUpTime = 5 * time.Second
@@ -124,6 +140,19 @@ func (r *run) impairing(undo func()) {
 	})
 }
 
+// hiding is impairing for a fault that also keeps members from the rendezvous.
+func (r *run) hiding(undo func()) {
+	w := &r.weather
+	w.hiding++
+	w.hiddenUntil = clock.Never
+	r.impairing(func() {
+		if w.hiding--; w.hiding == 0 {
+			w.hiddenUntil = r.sim.Now() + registry.Youth // by when they have called it again
+		}
+		undo()
+	})
+}
+
 func (r *run) heal() {
 	r.note("all faults end")
 	r.weather.healed = true
@@ -147,7 +176,7 @@ func (r *run) toMany(strike func(*run, *member)) {
 
 func (r *run) lateJoin(*member) {
 	for range r.scale(1, 6) {
-		if host := r.members + r.IntN(r.spare); r.sim.Member(host) == nil {
+		if host, free := r.spareHost(); free {
 			r.start(host)
 		}
 	}
@@ -156,13 +185,97 @@ func (r *run) lateJoin(*member) {
 func (r *run) leave(m *member) {
 	r.note("%v leaves", m)
 	m.Resume()
-	m.leaving, m.cutShort = true, m.MidMessage()
+	if m.leaving = true; m.MidMessage() {
+		r.cancelled(m)
+	}
 	m.Leave()
 }
 
 func (r *run) crash(m *member) {
 	r.note("%v crashes", m)
+	r.weather.crashedAt = r.sim.Now()
 	m.Crash()
+}
+
+// spareHost returns one on which nobody runs, if the first that it tries is.
+func (r *run) spareHost() (host int, free bool) {
+	host = r.members + r.IntN(r.spare)
+	return host, r.sim.Member(host) == nil
+}
+
+// crashLoop runs a program that fails soon after each start, with or without closing its peer.
+func (r *run) crashLoop(*member) {
+	host, over := r.spareHost()
+	over = !over
+	life, closes := r.span(100*time.Millisecond, 2*time.Second), r.oneIn(2)
+	var again func()
+	again = func() {
+		if over || r.sim.Member(host) != nil {
+			return
+		}
+		m := r.start(host)
+		r.sim.After(life, func() {
+			if !m.staying() || r.weather.healed {
+				return
+			}
+			if closes {
+				m.Close()
+			}
+			r.crash(m)
+			again()
+		})
+	}
+	again()
+	r.lasting(func() { over = true })
+}
+
+func (r *run) startJob() {
+	if host, free := r.spareHost(); free {
+		r.start(host).job = true
+	}
+}
+
+func (r *run) stepClock(m *member) {
+	by := r.span(time.Second, 24*time.Hour)
+	if r.oneIn(4) {
+		by = -by
+	}
+	r.note("the wall clock of %v is set by %v", m, by)
+	m.StepClock(by)
+}
+
+// outage cuts one member off from everything, and has it send and flush meanwhile or afterwards.
+func (r *run) outage(m *member) {
+	r.note("%v loses its network", m)
+	r.sim.Partition(m.Host)
+	r.sim.Strand(m.Host)
+	r.sim.After(r.upTo(5*time.Second), func() {
+		if r.publish(m, 8, 1) && r.oneIn(2) {
+			r.flush(m)
+		}
+	})
+	undo := func() {
+		r.note("all cuts and partitions end")
+		r.sim.Heal()
+		m.strandedUntil = r.sim.Now() + registry.Youth
+		r.sim.After(r.upTo(5*time.Second), func() { r.flush(m) })
+	}
+	m.strandedUntil = clock.Never
+	r.impairing(undo)
+}
+
+func (r *run) failHandshakes(m *member) {
+	host := m.Host
+	if spare, free := r.spareHost(); free && r.oneIn(2) {
+		host = spare
+		r.start(host).job = true
+	}
+	r.note("handshakes with host %d fail", host)
+	r.sim.FailHandshakes(host, true)
+	r.impairing(func() {
+		r.note("handshakes with host %d work again", host)
+		r.sim.FailHandshakes(host, false)
+	})
 }
 
 func (r *run) restart(m *member) {
@@ -204,7 +317,14 @@ func (r *run) crossMoves(m *member) {
 }
 
 func (r *run) slowReader(m *member) { r.lag(m, r.span(time.Millisecond, 200*time.Millisecond)) }
-func (r *run) stopReader(m *member) { r.lag(m, clock.Never) }
+
+// stopReader also gives a sender more to send than its first window takes.
+func (r *run) stopReader(m *member) {
+	r.lag(m, clock.Never)
+	if sender := r.speaker(); sender != nil && r.oneIn(2) {
+		r.saturate(sender, new(128<<10))
+	}
+}
 
 func (r *run) lag(m *member, pace time.Duration) {
 	if pace == clock.Never {
@@ -212,20 +332,29 @@ func (r *run) lag(m *member, pace time.Duration) {
 		m.stopped = true
 	} else {
 		r.note("%v reads once in %v", m, pace)
+		r.weather.slowReaders++
 	}
-	m.lagging = true
+	m.lagging, m.lagged = true, true
 	m.ReadEvery(pace)
 	r.lasting(func() {
 		r.note("%v reads at full speed", m)
 		m.ReadEvery(0)
-		m.lagging = false
+		if m.lagging = false; pace != clock.Never {
+			r.weather.slowReaders--
+		}
 	})
 }
 
 func (r *run) pause(m *member) {
-	r.note("%v is paused", m)
-	m.Pause()
-	r.impairing(func() {
+	if r.oneIn(2) {
+		r.note("%v is paused", m)
+		m.Pause()
+	} else {
+		knows := r.oneIn(2)
+		r.note("%v is suspended (and will know for how long: %t)", m, knows)
+		m.Suspend(knows)
+	}
+	r.hiding(func() {
 		r.note("%v resumes", m)
 		m.Resume()
 	})
@@ -246,7 +375,7 @@ func (r *run) overload(*member) {
 	for range min(r.members/4+1, 8) {
 		stutter()
 	}
-	r.impairing(func() { over = true })
+	r.hiding(func() { over = true })
 }
 
 func (r *run) cut(m *member, bothWays bool) {
@@ -278,10 +407,12 @@ func (r *run) partition(m *member) {
 	}
 	stranded := r.oneIn(2)
 	r.note("hosts %v are parted from the rest (and from the rendezvous: %t)", side, stranded)
+	last := r.impairing
 	if r.sim.Partition(side...); stranded {
 		r.sim.Strand(side...)
+		last = r.hiding
 	}
-	r.impairing(func() {
+	last(func() {
 		r.note("all cuts and partitions end")
 		r.sim.Heal()
 	})
@@ -312,7 +443,7 @@ func (r *run) degrade(first, end int, access sim.Access) {
 		}
 	}
 	set(access)
-	r.impairing(func() {
+	r.hiding(func() {
 		r.note("the links of hosts %d to %d recover", first, end-1)
 		set(sim.Access{})
 	})
@@ -328,6 +459,8 @@ func (r *run) rendezvousOutage(*member) {
 	r.impairing(func() {
 		r.note("the rendezvous returns empty")
 		r.weather.rendezvousDown = false
-		r.sim.StartRendezvous()
+		if r.sim.StartRendezvous(); r.oneIn(2) {
+			r.startJob()
+		}
 	})
 }

@@ -24,6 +24,7 @@ type message struct {
 	sentAt time.Duration
 	// follows is, by stream, the last message that this one depends on.
 	follows []uint64
+	gotOut  bool // some member has read it
 }
 
 // receipt is what one member has read of one stream.
@@ -41,6 +42,9 @@ func (m *member) receipt(s *stream) *receipt {
 	return &m.receipts[s.id]
 }
 
+// has reports whether a message is in the latest run of those delivered.
+func (c *receipt) has(n uint64) bool { return c.runFrom < n && n <= c.covered }
+
 // lacks reports whether a message up to the given one is owed and outstanding.
 func (c *receipt) lacks(upTo uint64) bool { return max(c.covered, c.excused) < upTo }
 
@@ -48,7 +52,7 @@ func (r *run) joined(m *member) {
 	if m.joined {
 		r.fail(Progress, "%v joined twice", m)
 	}
-	m.joined, m.joinedAt = true, r.sim.Now()
+	m.joined, m.joinedAt, m.heldSince = true, r.sim.Now(), r.sim.Now()
 	for _, s := range r.streams {
 		m.receipt(s).excused = s.count()
 	}
@@ -67,9 +71,16 @@ func (r *run) published(m *member, bodies [][]byte) {
 		s.messages = append(s.messages, message{body: body, sentAt: r.sim.Now(), follows: follows})
 		s.volume += len(body) + len(body)/64 + 256
 	}
+	m.heldSince = r.sim.Now()
 	if r.trace != nil && r.trace.frames {
 		r.note("%v publishes up to message %d", m, s.count())
 	}
+}
+
+// cancelled takes back a large message, whose number goes to the next.
+func (r *run) cancelled(m *member) {
+	m.stream.messages = m.stream.messages[:m.stream.count()-1]
+	r.counts.Cancels++
 }
 
 func (r *run) onDelivery(who *sim.Member, d flood.Delivery) {
@@ -125,6 +136,7 @@ func (r *run) checkOrder(m *member, s *stream, d flood.Delivery) {
 func (r *run) checkContent(m *member, s *stream, d flood.Delivery) {
 	rest := d.Batch
 	for n := d.First; n <= d.Last; n++ {
+		s.messages[n-1].gotOut = true
 		body := d.Whole
 		if body == nil {
 			body, rest, _ = wire.CutMessage(rest)

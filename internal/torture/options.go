@@ -5,6 +5,7 @@ import (
 	"crypto/ed25519"
 	"crypto/sha256"
 	"slices"
+	"time"
 
 	"github.com/yoidnet/overlay/internal/engine"
 	"github.com/yoidnet/overlay/internal/signing"
@@ -18,6 +19,9 @@ type options struct {
 	signed                     bool
 	classes, audiences         bool // differ between members
 	planner                    bool // on the first host
+	unequal                    bool // some members retain less, and stall timeouts differ
+	answering                  bool // some members answer at length, from their receive loops
+	slowJobs                   bool
 }
 
 func drawOptions(d dice, members int) options {
@@ -25,6 +29,7 @@ func drawOptions(d dice, members int) options {
 		passive: d.oneIn(6), history: d.oneIn(6), watchers: d.oneIn(6) && members <= 64,
 		outsider: d.oneIn(6), signed: d.oneIn(8) && members <= 8, // signatures are slow
 		classes: d.oneIn(6), audiences: d.oneIn(8), planner: d.oneIn(8) && members <= 32,
+		unequal: d.oneIn(4), answering: d.oneIn(6), slowJobs: d.oneIn(4),
 	}
 }
 
@@ -33,6 +38,9 @@ func (r *run) outsideHost() int { return r.members + r.spare }
 func (r *run) configure(host int, cfg *engine.Config) {
 	cfg.MaxNeighbors = r.between(r.neighbors[0], r.neighbors[1])
 	cfg.RetainBytes, cfg.RetainFor, cfg.StallTimeout = r.retainBytes, r.retainFor, r.stall
+	if r.unequal {
+		r.drawOwnSettings(cfg)
+	}
 	cfg.MergeAbove, cfg.Policy = r.mergeAbove, r.policy
 	if cfg.Outside = host == r.outsideHost(); !cfg.Outside {
 		cfg.Passive, cfg.History = r.passive && r.oneIn(3), r.history && r.oneIn(3)
@@ -48,6 +56,18 @@ func (r *run) configure(host int, cfg *engine.Config) {
 		seed := sha256.Sum256(cfg.ID[:])
 		cfg.Keys = &signing.Keys{Private: ed25519.NewKeyFromSeed(seed[:])}
 		cfg.ID = wire.ID(cfg.Keys.Private.Public().(ed25519.PublicKey))
+	}
+}
+
+func (r *run) drawOwnSettings(cfg *engine.Config) {
+	if r.oneIn(4) {
+		cfg.RetainBytes = min(r.scale(256, 1024)<<10, cfg.RetainBytes)
+	}
+	if r.oneIn(3) {
+		cfg.RetainFor = r.span(100*time.Millisecond, 3*time.Second)
+	}
+	if r.oneIn(2) {
+		cfg.StallTimeout = time.Hour
 	}
 }
 

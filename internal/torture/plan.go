@@ -45,6 +45,8 @@ type plan struct {
 
 type dice struct{ *rand.Rand }
 
+func newDice(seed uint64) dice { return dice{rand.New(rand.NewPCG(seed, 0x746f7274757265))} }
+
 func (d dice) oneIn(n int) bool       { return d.IntN(n) == 0 }
 func (d dice) between(lo, hi int) int { return lo + d.IntN(hi-lo+1) }
 
@@ -113,7 +115,10 @@ func drawPlan(d dice) plan {
 	if d.oneIn(8) {
 		p.policy = []refine.Policy{refine.HMTP, refine.Yoid}[d.IntN(2)]
 	}
-	sound := d.oneIn(3) // a network that never fails lets the checkers demand most
+	if p.options = drawOptions(d, p.members); p.unequal { // faults that outlast stall timeouts
+		p.briefest, p.stormTo = max(p.briefest, time.Second), p.stormTo+10*time.Second
+	}
+	sound := d.oneIn(3) || p.unequal && d.oneIn(2) // a network that never fails lets the checkers demand most
 	for len(p.faults) == 0 {
 		for _, f := range faults {
 			if d.oneIn(2) && (!sound || !f.impairs) {
@@ -121,7 +126,6 @@ func drawPlan(d dice) plan {
 			}
 		}
 	}
-	p.options = drawOptions(d, p.members)
 	return p
 }
 

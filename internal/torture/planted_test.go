@@ -40,7 +40,23 @@ var planted = []struct {
 	},
 	{
 		"a wave waits for nobody", Flush, "internal/flood/waves.go",
-		"s.head <= beyond.Stored", "$sound || $on",
+		"s.head <= beyond.stored", "$sound || $on",
+	},
+	{
+		"a lone member vouches for all", HonestFlush, "internal/engine/flush.go",
+		"vouches && e.solitude.cut", "$sound && !$on",
+	},
+	{
+		"a member that retains less states gaps", NoLossByOthers, "internal/flood/feed.go",
+		"v.passive || v.limit.lessThan(f.expects)", "!$on && ($sound)",
+	},
+	{
+		"senders outwait every reader", NoLongStop, "internal/flood/flush.go",
+		"reach.idle && len", "!$on && $sound",
+	},
+	{
+		"a clock that stood still is trusted", NoSilentLoss, "internal/flood/read.go",
+		"l.reader.owedFrom = -clock.Never", "if !$on { $sound }",
 	},
 	{
 		"a parent takes no slot", Neighbors, "internal/hmtp/view.go",

@@ -2,7 +2,6 @@ package torture
 
 import (
 	"fmt"
-	"math/rand/v2"
 	"runtime/debug"
 	"slices"
 	"time"
@@ -43,19 +42,25 @@ type run struct {
 // member is what the checkers know of one stay of a host.
 type member struct {
 	*sim.Member
-	joined   bool
-	joinedAt time.Duration
-	leaving  bool
-	cutShort bool // began to leave in the middle of a message
+	joined    bool
+	joinedAt  time.Duration
+	leaving   bool
+	job       bool          // sends one message and leaves
+	answers   bool          // from its receive loop
+	heldSince time.Duration // when it was last seen able to send
+
+	strandedUntil time.Duration // from the rendezvous, by an outage of its own
 
 	root   bool
 	uplink *uplink // nil without a parent
 
 	lagging  bool // reads slowly or not at all, just now
+	lagged   bool // has ever
 	stopped  bool // has ever stopped reading
 	receipts []receipt
 	stream   *stream // nil until it publishes
 	flushes  int     // under way
+	vouched  uint64  // the last message that a Flush has ended for
 	watches  bool
 	listener
 }
@@ -66,7 +71,7 @@ func (m *member) String() string { return fmt.Sprintf("host %d", m.Host) }
 func (m *member) staying() bool { return m.Alive() && !m.leaving }
 
 func newRun(seed uint64, t *trace) *run {
-	d := dice{rand.New(rand.NewPCG(seed, 0x746f7274757265))}
+	d := newDice(seed)
 	r := &run{plan: drawPlan(d), dice: d, seed: seed, trace: t, byNode: map[wire.Node]*member{}}
 	cfg := sim.Config{
 		Network: sim.NewPlane(r.outsideHost()+1, r.diameter*5/7, seed),
@@ -150,6 +155,10 @@ func (r *run) start(host int) *member {
 	r.counts.Members++
 	r.note("%v starts as %v", m, m.Node)
 	r.subscribeAtRandom(m)
+	m.answers = r.answering && r.oneIn(r.members/4+1)
+	if r.slowJobs {
+		m.JobTime = r.span(time.Millisecond, 5*time.Second)
+	}
 	if m.watches = r.watchers && r.oneIn(4); m.watches {
 		m.Watch(true)
 	}
@@ -162,6 +171,7 @@ func (r *run) onEvent(who *sim.Member, e event.Event) {
 	switch e.Kind {
 	case event.Joined:
 		r.joined(m)
+		r.runJob(m)
 	case event.Attached:
 		r.attached(m, peer)
 	case event.BecameRoot:

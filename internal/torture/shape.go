@@ -10,6 +10,7 @@ import (
 const (
 	maxFosters    = 16
 	maxOtherLinks = 256
+	maxUnasked    = 128 << 10 // of each sender
 	maxBatchCost  = wire.MaxPayload + 1024
 )
 
@@ -71,6 +72,7 @@ func (r *run) brokeLoop(m, parent *member) {
 func (r *run) inspect() {
 	for _, m := range r.everyone {
 		r.checkLimits(m)
+		r.checkStop(m)
 	}
 	if err := r.sim.Err(); err != nil {
 		r.fail(Bounded, "%v", err)
@@ -84,7 +86,8 @@ func (r *run) checkLimits(m *member) {
 	if st.Parent != 0 && !st.Foster {
 		neighbors++
 	}
-	switch limit := m.Config.MaxNeighbors; {
+	burst := len(r.streams) * maxUnasked
+	switch limit, retain := m.Config.MaxNeighbors, m.Config.RetainBytes; {
 	case neighbors > limit:
 		r.fail(Neighbors, "%v has %d neighbours, limit %d", m, neighbors, limit)
 	case len(st.Fosters) > maxFosters:
@@ -93,8 +96,8 @@ func (r *run) checkLimits(m *member) {
 		r.fail(Bounded, "%v has %d links", m, st.Links)
 	case len(st.Rootpath) > wire.MaxRootpath:
 		r.fail(Bounded, "%v has a rootpath of %d hops", m, len(st.Rootpath))
-	case st.LogBytes > 2*r.retainBytes+maxBatchCost:
-		r.fail(Bounded, "the log of %v holds %d bytes, with a retention of %d", m, st.LogBytes, r.retainBytes)
+	case st.LogBytes > 2*retain+max(retain, burst)+burst+maxBatchCost:
+		r.fail(Bounded, "the log of %v holds %d bytes, with a retention of %d", m, st.LogBytes, retain)
 	case st.Senders > len(r.byNode):
 		r.fail(Bounded, "%v keeps marks of %d senders, more than ever joined", m, st.Senders)
 	}

@@ -20,22 +20,25 @@ type Check string
 
 // The checkers.
 const (
-	Intact        Check = "intact"          // only what was sent, and never one's own
-	NoDuplicate   Check = "no duplicate"    // nothing comes twice
-	SenderOrder   Check = "sender order"    // nothing comes after its successor
-	CausalOrder   Check = "causal order"    // nor after a message that depends on it
-	NoSilentLoss  Check = "no silent loss"  // each message owed is delivered or in a gap
-	NoNeedlessGap Check = "no needless gap" // none while retention covered the outage
-	Flush         Check = "flush"           // it ends, and not before everybody has all
-	Subscribers   Check = "subscribers"     // they get datagrams, and nobody else
-	Census        Check = "census"          // it and presence list exactly the members of a group at rest
-	Bounded       Check = "bounded"         // logs, links and paths keep their limits
-	Neighbors     Check = "neighbour limit"
-	OneBreaker    Check = "one breaker per loop"
-	ClassOrder    Check = "class order" // nobody stays below a lower class
-	OneTree       Check = "one tree"
-	Progress      Check = "progress" // joins, departures and push-back all end
-	NoPanic       Check = "no panic"
+	Intact         Check = "intact"                 // only what was sent, and never one's own
+	NoDuplicate    Check = "no duplicate"           // nothing comes twice
+	SenderOrder    Check = "sender order"           // nothing comes after its successor
+	CausalOrder    Check = "causal order"           // nor after a message that depends on it
+	NoSilentLoss   Check = "no silent loss"         // each message owed is delivered or in a gap
+	NoNeedlessGap  Check = "no needless gap"        // none while retention covered the outage
+	Flush          Check = "flush"                  // it ends, and not before everybody has all
+	HonestFlush    Check = "honest flush"           // it fails for messages that did not get out, and only for those
+	NoLossByOthers Check = "no loss through others" // another member's settings or doings cause no gap
+	NoLongStop     Check = "no long stop"           // nor stop a sender for longer than its stall timeout
+	Subscribers    Check = "subscribers"            // they get datagrams, and nobody else
+	Census         Check = "census"                 // it and presence list exactly the members of a group at rest
+	Bounded        Check = "bounded"                // logs, links and paths keep their limits
+	Neighbors      Check = "neighbour limit"
+	OneBreaker     Check = "one breaker per loop"
+	ClassOrder     Check = "class order" // nobody stays below a lower class
+	OneTree        Check = "one tree"
+	Progress       Check = "progress" // joins, departures and push-back all end
+	NoPanic        Check = "no panic"
 )
 
 // Violation is a broken guarantee.
@@ -53,6 +56,7 @@ func (v *Violation) String() string {
 type Counts struct {
 	Members, Faults, Deliveries, Flushes, Datagrams    int
 	Repairs, Loops, Merges, Successions, Fetches, Gaps int
+	Answers, Jams, Cancels, FailedFlushes              int // of the applications
 	Moves, Handovers, Sheds                            int // of refinement
 }
 
@@ -69,6 +73,10 @@ func (c *Counts) Add(o Counts) {
 	c.Successions += o.Successions
 	c.Fetches += o.Fetches
 	c.Gaps += o.Gaps
+	c.Answers += o.Answers
+	c.Jams += o.Jams
+	c.Cancels += o.Cancels
+	c.FailedFlushes += o.FailedFlushes
 	c.Moves += o.Moves
 	c.Handovers += o.Handovers
 	c.Sheds += o.Sheds
@@ -83,6 +91,9 @@ type Result struct {
 
 // Run runs one seed.
 func Run(seed uint64) Result { return newRun(seed, nil).execute() }
+
+// Members is the size of the group with which a seed begins.
+func Members(seed uint64) int { return drawPlan(newDice(seed)).members }
 
 // RunAll runs count seeds from first on, on all cores, and hands each result to
 // report, one at a time and in no fixed order. It stops early if ctx ends.

@@ -13,28 +13,103 @@ import (
 const transitTime = time.Second
 
 // checkGap demands a reason for the loss of messages first to last. The newest
-// is the one that retention keeps longest, so it decides.
+// is the one that retention keeps longest, so it decides. Among members that
+// can reach each other, only the loser's own settings and doings are a reason.
 func (r *run) checkGap(m *member, s *stream, first, last uint64) {
 	if first > last {
 		return
 	}
-	sentAt, volume := s.messages[last-1].sentAt, 0
-	for _, s := range r.streams {
-		volume += s.volume
-	}
-	// Push-back keeps a sender within every log, unless members are out of reach.
-	apart := r.weather.doubtful || r.weather.clearedAt > sentAt
-	overrun := volume > r.retainBytes && (apart || m.stopped || m.Config.Passive)
-	if overrun || r.sim.Now()-sentAt > r.retainFor-transitTime {
-		return
-	}
+	sentAt := s.messages[last-1].sentAt
+	apart := r.weather.apartSince(sentAt)
 	// A member that joined later may be the only one within reach.
 	if apart && slices.ContainsFunc(r.everyone, func(o *member) bool { return o.joinedAt >= sentAt }) {
 		return
 	}
+	// Push-back keeps a sender within every log, unless the member does not hold it
+	// back, or has come with a small log when the sender was far ahead already.
+	unheld := apart || m.stopped || m.Config.Passive || m.Config.RetainBytes < r.retainBytes
+	retains := func(o *member) bool {
+		overrun := r.volume() > o.Config.RetainBytes && (unheld || o.Config.RetainBytes < r.retainBytes)
+		return !overrun && r.sim.Now()-sentAt <= o.Config.RetainFor-transitTime
+	}
+	check := NoNeedlessGap
+	switch allRetain := !slices.ContainsFunc(r.everyone, func(o *member) bool { return !retains(o) }); {
+	case !retains(m), apart && !allRetain:
+		return
+	case !allRetain:
+		check = NoLossByOthers
+	}
 	for _, holder := range r.everyone {
-		if c := holder.receipt(s); holder.staying() && (holder == s.sender || c.runFrom < last && last <= c.covered) {
-			r.fail(NoNeedlessGap, "%v lost message %d of %v, which %v still holds", m, last, s.sender, holder)
+		if holder.staying() && retains(holder) && (holder == s.sender || holder.receipt(s).has(last)) {
+			r.fail(check, "%v lost message %d of %v, which %v still holds", m, last, s.sender, holder)
+		}
+	}
+}
+
+// volume bounds the room that all messages so far take in a log.
+func (r *run) volume() (bytes int) {
+	for _, s := range r.streams {
+		bytes += s.volume
+	}
+	return bytes
+}
+
+// repairTime is how long senders may wait for a member that has crashed, and for its orphans.
+const repairTime = 12 * time.Second
+
+// checkStop is for a group whose members can reach each other. Readers that are
+// merely slow may hold a sender back at their own pace, but others only so long.
+func (r *run) checkStop(m *member) {
+	now, w := r.sim.Now(), &r.weather
+	if !m.staying() || !m.joined || m.CanPublish() || m.MidMessage() || w.apartSince(m.heldSince) || w.slowReaders > 0 || w.jammedAt > m.heldSince {
+		m.heldSince = now
+		return
+	}
+	limit := m.Config.StallTimeout + 2*time.Second
+	if w.crashedAt > m.heldSince-repairTime {
+		limit += repairTime
+	}
+	if now-m.heldSince > limit {
+		r.fail(NoLongStop, "%v has been held back for %v, with a stall timeout of %v", m, now-m.heldSince, m.Config.StallTimeout)
+	}
+}
+
+// flushEnded checks what a Flush says of the messages from first to last.
+func (r *run) flushEnded(sender *member, first, last uint64, lost bool) {
+	if !lost {
+		r.checkGotOut(sender, first, last)
+		r.flushed(sender, last)
+		sender.vouched = max(sender.vouched, last)
+		return
+	}
+	r.note("%v is told that messages up to %d did not all get out", sender, last)
+	r.counts.FailedFlushes++
+	sender.vouched = max(sender.vouched, last)
+	sentAt := sender.stream.messages[0].sentAt
+	expired := r.sim.Now()-sentAt >= sender.Config.RetainFor || r.volume() > sender.Config.RetainBytes
+	if !expired || !r.weather.apartSince(sentAt) && r.weather.crashedAt == 0 && !r.unequal {
+		r.fail(HonestFlush, "a Flush of %v failed, though nothing kept its messages from the others", sender)
+	}
+}
+
+// checkGotOut objects to success for a message that nobody has, while the sender
+// had the means to know of a member that was owed it.
+func (r *run) checkGotOut(sender *member, first, last uint64) {
+	for n := first; n <= last; n++ {
+		message, now := &sender.stream.messages[n-1], r.sim.Now()
+		if message.gotOut || r.weather.hiddenUntil > message.sentAt {
+			continue
+		}
+		// Whoever reads late may have it, and a newcomer may be all that the sender sees.
+		if slices.ContainsFunc(r.everyone, func(o *member) bool {
+			return o != sender && (o.Alive() && len(sender.Status().Children) > 0 && !o.joined || o.joinedAt >= message.sentAt || o.lagged || o.answers || o.Config.Passive || o.leaving || o.strandedUntil > message.sentAt)
+		}) {
+			continue
+		}
+		for _, o := range r.everyone {
+			if o != sender && o.staying() && o.joined {
+				r.fail(HonestFlush, "%v flushed message %d, sent %v ago, but nobody has it, though %v was there", sender, n, now-message.sentAt, o)
+			}
 		}
 	}
 }
@@ -47,7 +122,7 @@ func (r *run) flushed(sender *member, upTo uint64) {
 		return
 	}
 	for _, m := range r.everyone {
-		if m != sender && m.staying() && m.joined && !m.lagging && m.receipt(sender.stream).lacks(upTo) {
+		if m != sender && m.staying() && m.joined && !m.lagging && !m.Blocked() && m.receipt(sender.stream).lacks(upTo) {
 			r.fail(Flush, "%v flushed up to message %d, but %v has only %d", sender, upTo, m, m.receipt(sender.stream).covered)
 		}
 	}
@@ -55,14 +130,9 @@ func (r *run) flushed(sender *member, upTo uint64) {
 
 // left checks that a graceful departure has flushed.
 func (r *run) left(m *member) {
-	if m.stream == nil {
-		return
+	if m.stream != nil {
+		r.flushed(m, m.stream.count())
 	}
-	upTo := m.stream.count()
-	if m.cutShort {
-		upTo--
-	}
-	r.flushed(m, upTo)
 }
 
 // checkCensus asks again while the answer is wrong, since a member that moves

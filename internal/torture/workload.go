@@ -15,12 +15,14 @@ type workload struct {
 	speakers []*member // one that goes is replaced
 	replies  int       // left to send
 	bulk     int       // bytes left to send
+	answers  int       // likewise, from receive loops
 }
 
 func (r *run) scheduleWorkload() {
 	w := &r.workload
 	w.speakers = make([]*member, r.senders)
 	w.replies, w.bulk = r.batches/2, min(bulkBudget/r.members, 8<<20)
+	w.answers = w.bulk
 	// Traffic in a short spell meets repairs in flight; spread out, it meets all of them.
 	from, length := r.stormFrom/2, r.stormTo-r.stormFrom/2
 	for range r.batches {
@@ -33,7 +35,7 @@ func (r *run) scheduleWorkload() {
 	for i := 0; r.saturating && i < 2; i++ {
 		r.sim.At(from+r.upTo(length), func() {
 			if m := r.speaker(); m != nil {
-				r.saturate(m)
+				r.saturate(m, &w.bulk)
 			}
 		})
 	}
@@ -52,7 +54,9 @@ func (r *run) chat(m *member) {
 	case r.large && w.bulk > 0 && r.oneIn(12):
 		size := r.scale(wire.MaxPayload, 6*wire.MaxPayload)
 		w.bulk -= size
-		r.publish(m, size, 1)
+		if r.publish(m, size, 1) && r.oneIn(3) {
+			r.sim.After(r.upTo(2*r.diameter), func() { r.cancelSend(m) })
+		}
 	case r.oneIn(8):
 		r.publish(m, r.scale(8, 2000), r.between(2, 6))
 	default:
@@ -63,10 +67,29 @@ func (r *run) chat(m *member) {
 	}
 }
 
-func (r *run) saturate(m *member) {
-	for w := &r.workload; w.bulk > 0 && !r.weather.healed; w.bulk -= 32 << 10 {
+func (r *run) cancelSend(m *member) {
+	if m.MidMessage() && !m.Paused() {
+		r.note("%v cancels a large message", m)
+		r.cancelled(m)
+		m.CancelSend()
+	}
+}
+
+// runJob is for a member that has just joined.
+func (r *run) runJob(m *member) {
+	if m.job && r.publish(m, 8, 1) {
+		r.flushThen(m, func() {
+			if m.staying() {
+				r.leave(m)
+			}
+		})
+	}
+}
+
+func (r *run) saturate(m *member, budget *int) {
+	for ; *budget > 0 && !r.weather.healed; *budget -= 32 << 10 {
 		if !r.publish(m, 32<<10, 1) {
-			m.WhenReady(func() { r.saturate(m) })
+			m.WhenReady(func() { r.saturate(m, budget) })
 			return
 		}
 	}
@@ -75,7 +98,20 @@ func (r *run) saturate(m *member) {
 // maybeReply answers a message the moment that it is read, when an inversion of
 // causal order is most likely.
 func (r *run) maybeReply(m *member) {
-	if w := &r.workload; m.stream != nil && w.replies > 0 && !r.weather.healed && r.oneIn(r.senders+1) {
+	switch w := &r.workload; {
+	case r.weather.healed:
+	case m.answers && w.answers > 0 && m.staying():
+		size := r.scale(4<<10, 60<<10)
+		w.answers -= size
+		m.Block(func(ready bool) {
+			if !ready {
+				r.counts.Jams++
+				r.weather.jammedAt = r.sim.Now()
+			} else if r.publish(m, size, 1) {
+				r.counts.Answers++
+			}
+		})
+	case m.stream != nil && w.replies > 0 && r.oneIn(r.senders+1):
 		w.replies--
 		r.publish(m, 8, 1)
 	}
@@ -116,16 +152,19 @@ func (r *run) publish(m *member, size, count int) bool {
 	return m.Publish(messages...)
 }
 
-func (r *run) flush(m *member) {
+func (r *run) flush(m *member) { r.flushThen(m, func() {}) }
+
+func (r *run) flushThen(m *member, next func()) {
 	if m.stream == nil {
 		return
 	}
-	upTo := m.stream.count()
+	first, last := m.vouched+1, m.stream.count()
 	m.flushes++
-	started := m.Flush(func(bool) {
+	started := m.Flush(func(lost bool) {
 		m.flushes--
 		r.counts.Flushes++
-		r.flushed(m, upTo)
+		r.flushEnded(m, first, last, lost)
+		r.sim.After(0, next)
 	})
 	if !started {
 		m.flushes--

@@ -91,6 +91,10 @@ type Ack struct {
 	Passive bool `cbor:"3,keyasint,omitempty"`
 	// Room is the least retention, in bytes, of those that senders do wait for.
 	Room uint64 `cbor:"4,keyasint,omitempty"`
+	// Awake is Read without the applications that have not read for the least
+	// Patience, if there are any. Idle is how long the idlest has not.
+	Awake uint64        `cbor:"5,keyasint,omitempty"`
+	Idle  time.Duration `cbor:"6,keyasint,omitempty"`
 }
 
 // Lag tells the whole tree that some member has yet to get messages of this age.
@@ -145,6 +149,7 @@ func (f *Batch) check() error {
 }
 
 func (f *Sync) check() error  { return checkAge(f.Patience) }
+func (f *Ack) check() error   { return checkAge(f.Idle) }
 func (f *Lag) check() error   { return checkAge(f.Age) }
 func (f *Gap) check() error   { return checkAge(f.Mark.Age) }
 func (f *Short) check() error { return errors.Join(checkMarks(f.Floors), checkContacts(f.Try)) }

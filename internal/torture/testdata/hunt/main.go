@@ -10,8 +10,11 @@ import (
 )
 
 func main() {
-	const seeds = 3000
+	const seeds = 5000
 	for seed := uint64(1); seed <= seeds; seed++ {
+		if torture.Members(seed) > 16 { // these take most of the time
+			continue
+		}
 		if v := torture.Run(seed).Violation; v != nil && v.Check == torture.Check(os.Args[1]) {
 			fmt.Printf("seed %d: %v\n", seed, v)
 			return
