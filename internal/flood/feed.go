@@ -61,8 +61,8 @@ func (f *feed) mayFetch(v view, p place) bool {
 
 // displaced reports whether a catch-up has pushed a batch out in favour of older
 // ones. Members that got them in time have kept the newer.
-func (f *feed) displaced(v view, p place) bool {
-	return !f.wantsHistory && f.mayFetch(v, p) && v.tail < v.head && p.born > v.at(v.tail).born
+func (f *feed) displaced(v view, p place, oldestKept clock.Time) bool {
+	return !f.wantsHistory && f.mayFetch(v, p) && p.born > oldestKept
 }
 
 // shortfall says which messages the other end lacks that this member cannot
@@ -70,12 +70,18 @@ func (f *feed) displaced(v view, p place) bool {
 func (f *feed) shortfall(v view) *wire.Short {
 	var floors []wire.Mark
 	var has []wire.Node
+	oldestKept := clock.Never // of the senders' newest batches
+	for _, s := range v.senders.list {
+		if s.high.index > s.floor.index {
+			oldestKept = min(oldestKept, s.high.born)
+		}
+	}
 	for _, s := range v.senders.list {
 		switch theirs := f.has[s.origin]; {
 		case theirs >= s.high.index:
 		case theirs >= s.floor.index:
 			has = append(has, s.origin.Node)
-		case s.inherited && v.now-s.floor.born < v.limit.age+v.lag, f.outlasted(v, s.floor), f.displaced(v, s.floor):
+		case s.inherited && v.now-s.floor.born < v.limit.age+v.lag, f.outlasted(v, s.floor), f.displaced(v, s.floor, oldestKept):
 			floors = append(floors, s.mark(s.floor, v.now))
 		}
 	}

@@ -41,7 +41,8 @@ type attempt struct {
 // Move asks a member for a child's slot: a free one, or that of displace, who
 // is then told to move below this member. The old parent stays if that fails.
 func (t *Tree) Move(to *Answer, displace wire.Node, cause event.Cause) {
-	if !t.Busy() && t.parent != nil {
+	// A second link to the parent would make it close the first, and it might then have neither.
+	if !t.Busy() && t.parent != nil && (t.foster || to.Contact.Node != t.parent.contact.Node) {
 		t.attach(to, wire.Attach{Want: wire.Child, Displace: displace}, cause, func([]wire.Contact) {})
 	}
 }

@@ -83,7 +83,7 @@ func TestANewcomerThatCannotLinkFoundsNoTree(t *testing.T) {
 	}
 }
 
-func TestFlushCoversAChildThatLinksToItsParentAgain(t *testing.T) {
+func TestFlushCoversAChildThatIsSentToItsOwnParent(t *testing.T) {
 	for after := time.Duration(0); after < 60*time.Millisecond; after += time.Millisecond {
 		g := chainOf(t, 2, func(_ int, cfg *engine.Config) { cfg.MaxNeighbors = 4 })
 		g.Member(1).Redirect(g.Member(0))
