@@ -1,7 +1,6 @@
 package torture
 
 import (
-	"crypto/sha256"
 	"reflect"
 	"runtime/debug"
 	"testing"
@@ -67,11 +66,10 @@ func TestSeedGivesTheSameRun(t *testing.T) {
 	}
 	digests := map[string]bool{}
 	for _, seed := range []uint64{1, 2, 3, 4} {
-		first, second := sha256.New(), sha256.New()
-		result := Replay(first, seed, true)
-		Replay(second, seed, true)
-		digest := string(first.Sum(nil))
-		if digest != string(second.Sum(nil)) || digests[digest] {
+		first, result := Digest(seed)
+		second, _ := Digest(seed)
+		digest := string(first)
+		if digest != string(second) || digests[digest] {
 			t.Errorf("seed %d gave two different traces, or that of another seed", seed)
 		}
 		digests[digest] = true

@@ -1,10 +1,13 @@
 package torture
 
 import (
+	"crypto/sha256"
+	"encoding/binary"
 	"encoding/json"
 	"fmt"
 	"io"
 	"strings"
+	"time"
 
 	"github.com/yoidnet/overlay/internal/event"
 	"github.com/yoidnet/overlay/internal/sim"
@@ -15,16 +18,38 @@ import (
 const PlanLines = 3
 
 type trace struct {
-	w      io.Writer
-	frames bool
+	w       io.Writer
+	frames  bool
+	exact   bool // frames are written as they are sent, for no person to read
+	scratch []byte
 }
 
 // Replay runs a seed as Run does, and writes its plan, faults and events to w.
 // With frames set it adds every frame but pings.
 func Replay(w io.Writer, seed uint64, frames bool) Result {
-	r := newRun(seed, &trace{w, frames})
+	r := newRun(seed, &trace{w: w, frames: frames})
 	fmt.Fprintf(w, "seed %d: %v\n", seed, r.plan)
 	return r.execute()
+}
+
+// Digest runs a seed, and sums up each of its faults, events and frames, with their times.
+func Digest(seed uint64) (digest []byte, result Result) {
+	sum := sha256.New()
+	result = newRun(seed, &trace{w: sum, frames: true, exact: true}).execute()
+	return sum.Sum(nil), result
+}
+
+func (t *trace) writeExact(now time.Duration, from, to int, f wire.Frame) {
+	b := t.scratch[:0]
+	for _, n := range [...]int64{int64(now), int64(from), int64(to)} {
+		b = binary.AppendVarint(b, n)
+	}
+	if batch, ok := f.(*wire.Batch); ok {
+		header := *batch
+		header.Payload, f = nil, &header
+	}
+	t.scratch = wire.Append(b, f)
+	_, _ = t.w.Write(t.scratch) // a hash never fails
 }
 
 func (r *run) note(format string, args ...any) {
@@ -48,6 +73,10 @@ func (r *run) traceEvent(m *member, e event.Event, peer *member) {
 }
 
 func (r *run) traceFrame(from int, to *sim.Member, f wire.Frame) {
+	if r.trace.exact {
+		r.trace.writeExact(r.sim.Now(), from, to.Host, f)
+		return
+	}
 	var text string
 	switch f := f.(type) {
 	case *wire.Ping:
