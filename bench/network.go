@@ -5,7 +5,7 @@ import (
 	"net/netip"
 	"time"
 
-	"github.com/yoidnet/overlay/internal/memnet"
+	"github.com/yoidnet/overlay/internal/lab/memnet"
 )
 
 // networkKind says what a trial's members are connected by. The zero value is loopback.

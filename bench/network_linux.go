@@ -11,7 +11,7 @@ import (
 	"syscall"
 	"testing"
 
-	"github.com/yoidnet/overlay/internal/netlab"
+	"github.com/yoidnet/overlay/internal/lab/netlab"
 )
 
 // isolate gives a trial's process a network of its own, and the right to shape it.

@@ -8,7 +8,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/yoidnet/overlay/internal/event"
+	"github.com/yoidnet/overlay/internal/wire/event"
 	"github.com/yoidnet/overlay/rendezvous"
 	"github.com/yoidnet/overlay/yoid"
 )

@@ -15,7 +15,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/yoidnet/overlay/internal/handoff"
+	"github.com/yoidnet/overlay/internal/host/handoff"
 	"github.com/yoidnet/overlay/island/internal/igmp"
 	"github.com/yoidnet/overlay/island/internal/lan"
 	"github.com/yoidnet/overlay/yoid"

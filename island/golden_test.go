@@ -5,7 +5,7 @@ import (
 	"net/netip"
 	"testing"
 
-	"github.com/yoidnet/overlay/internal/promised"
+	"github.com/yoidnet/overlay/internal/lab/promised"
 	"github.com/yoidnet/overlay/yoid"
 )
 

@@ -11,8 +11,8 @@ import (
 
 	"github.com/fxamacker/cbor/v2"
 
-	"github.com/yoidnet/overlay/internal/locator"
-	"github.com/yoidnet/overlay/internal/registry"
+	"github.com/yoidnet/overlay/internal/host/locator"
+	"github.com/yoidnet/overlay/internal/host/registry"
 	"github.com/yoidnet/overlay/internal/transport"
 	"github.com/yoidnet/overlay/internal/wire"
 )

@@ -10,7 +10,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/yoidnet/overlay/internal/memnet"
+	"github.com/yoidnet/overlay/internal/lab/memnet"
 	"github.com/yoidnet/overlay/yoid"
 )
 

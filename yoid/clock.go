@@ -3,8 +3,8 @@ package yoid
 import (
 	"time"
 
-	"github.com/yoidnet/overlay/internal/clock"
 	"github.com/yoidnet/overlay/internal/engine"
+	"github.com/yoidnet/overlay/internal/wire/clock"
 )
 
 // uptime reads the engine's clock off this machine.

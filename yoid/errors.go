@@ -4,7 +4,7 @@ import (
 	"errors"
 	"fmt"
 
-	"github.com/yoidnet/overlay/internal/locator"
+	"github.com/yoidnet/overlay/internal/host/locator"
 )
 
 // Match these with [errors.Is].

@@ -7,12 +7,12 @@ import (
 	"sync"
 	"time"
 
-	"github.com/yoidnet/overlay/internal/clock"
 	"github.com/yoidnet/overlay/internal/engine"
-	"github.com/yoidnet/overlay/internal/locator"
-	"github.com/yoidnet/overlay/internal/payload"
+	"github.com/yoidnet/overlay/internal/host/locator"
+	"github.com/yoidnet/overlay/internal/host/payload"
 	"github.com/yoidnet/overlay/internal/transport"
 	"github.com/yoidnet/overlay/internal/wire"
+	"github.com/yoidnet/overlay/internal/wire/clock"
 )
 
 // Group is a peer's membership of one group, from Join until Leave or Close.

@@ -14,7 +14,7 @@ import (
 
 	"go.uber.org/goleak"
 
-	"github.com/yoidnet/overlay/internal/memnet"
+	"github.com/yoidnet/overlay/internal/lab/memnet"
 	"github.com/yoidnet/overlay/yoid"
 	"github.com/yoidnet/overlay/yoid/yoidtest"
 )

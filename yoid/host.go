@@ -5,9 +5,9 @@ import (
 	"net/netip"
 
 	"github.com/yoidnet/overlay/internal/engine"
-	"github.com/yoidnet/overlay/internal/event"
 	"github.com/yoidnet/overlay/internal/transport"
 	"github.com/yoidnet/overlay/internal/wire"
+	"github.com/yoidnet/overlay/internal/wire/event"
 )
 
 // host carries out the engine's effects, within a step. Nothing here blocks.

@@ -8,13 +8,13 @@ import (
 	"net/netip"
 	"time"
 
-	"github.com/yoidnet/overlay/internal/clock"
 	"github.com/yoidnet/overlay/internal/engine"
-	"github.com/yoidnet/overlay/internal/locator"
-	"github.com/yoidnet/overlay/internal/payload"
-	"github.com/yoidnet/overlay/internal/tap"
+	"github.com/yoidnet/overlay/internal/host/locator"
+	"github.com/yoidnet/overlay/internal/host/payload"
+	"github.com/yoidnet/overlay/internal/host/tap"
 	"github.com/yoidnet/overlay/internal/transport"
 	"github.com/yoidnet/overlay/internal/wire"
+	"github.com/yoidnet/overlay/internal/wire/clock"
 )
 
 const (

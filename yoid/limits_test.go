@@ -5,7 +5,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/yoidnet/overlay/internal/datagram"
+	"github.com/yoidnet/overlay/internal/service/datagram"
 	"github.com/yoidnet/overlay/yoid"
 )
 

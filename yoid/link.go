@@ -7,11 +7,11 @@ import (
 	"net/netip"
 	"time"
 
-	"github.com/yoidnet/overlay/internal/clock"
-	"github.com/yoidnet/overlay/internal/locator"
-	"github.com/yoidnet/overlay/internal/payload"
+	"github.com/yoidnet/overlay/internal/host/locator"
+	"github.com/yoidnet/overlay/internal/host/payload"
 	"github.com/yoidnet/overlay/internal/transport"
 	"github.com/yoidnet/overlay/internal/wire"
+	"github.com/yoidnet/overlay/internal/wire/clock"
 )
 
 // Payloads bypass these buffers, which are small because every link has them.

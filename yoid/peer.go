@@ -10,7 +10,7 @@ import (
 	"slices"
 	"sync"
 
-	"github.com/yoidnet/overlay/internal/locator"
+	"github.com/yoidnet/overlay/internal/host/locator"
 	"github.com/yoidnet/overlay/internal/transport"
 )
 

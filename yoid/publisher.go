@@ -4,7 +4,7 @@ import (
 	"context"
 	"fmt"
 
-	"github.com/yoidnet/overlay/internal/locator"
+	"github.com/yoidnet/overlay/internal/host/locator"
 )
 
 // Publisher sends to a group from outside it. It receives nothing, forwards

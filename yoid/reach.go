@@ -8,9 +8,9 @@ import (
 	"math/rand/v2"
 	"net/netip"
 
-	"github.com/yoidnet/overlay/internal/event"
-	"github.com/yoidnet/overlay/internal/locator"
+	"github.com/yoidnet/overlay/internal/host/locator"
 	"github.com/yoidnet/overlay/internal/wire"
+	"github.com/yoidnet/overlay/internal/wire/event"
 )
 
 // whereabouts keeps the addresses that a member gives to others up to date.

@@ -5,9 +5,9 @@ import (
 	"testing"
 	"time"
 
-	"github.com/yoidnet/overlay/internal/memnet"
-	"github.com/yoidnet/overlay/internal/sim"
-	"github.com/yoidnet/overlay/internal/topology"
+	"github.com/yoidnet/overlay/internal/lab/memnet"
+	"github.com/yoidnet/overlay/internal/lab/sim"
+	"github.com/yoidnet/overlay/internal/lab/topology"
 	"github.com/yoidnet/overlay/yoid"
 )
 

@@ -6,8 +6,8 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/yoidnet/overlay/internal/flood"
-	"github.com/yoidnet/overlay/internal/payload"
+	"github.com/yoidnet/overlay/internal/host/payload"
+	"github.com/yoidnet/overlay/internal/service/flood"
 	"github.com/yoidnet/overlay/internal/wire"
 )
 

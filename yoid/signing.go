@@ -1,8 +1,8 @@
 package yoid
 
 import (
-	"github.com/yoidnet/overlay/internal/signing"
 	"github.com/yoidnet/overlay/internal/wire"
+	"github.com/yoidnet/overlay/internal/wire/signing"
 )
 
 func (g *Group) signingKeys() *signing.Keys {

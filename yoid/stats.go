@@ -5,7 +5,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/yoidnet/overlay/internal/event"
+	"github.com/yoidnet/overlay/internal/wire/event"
 )
 
 // Stats is a snapshot of one membership. Counters run from Join.

@@ -7,7 +7,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/yoidnet/overlay/internal/datagram"
+	"github.com/yoidnet/overlay/internal/service/datagram"
 	"github.com/yoidnet/overlay/internal/wire"
 )
 

@@ -13,8 +13,8 @@ import (
 	"go.opentelemetry.io/otel/trace"
 	tracenoop "go.opentelemetry.io/otel/trace/noop"
 
-	"github.com/yoidnet/overlay/internal/handoff"
-	"github.com/yoidnet/overlay/internal/meter"
+	"github.com/yoidnet/overlay/internal/host/handoff"
+	"github.com/yoidnet/overlay/internal/host/meter"
 )
 
 const instrumentationScope = "github.com/yoidnet/overlay/yoid"

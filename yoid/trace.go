@@ -9,9 +9,9 @@ import (
 	"go.opentelemetry.io/otel/metric"
 	"go.opentelemetry.io/otel/trace"
 
-	"github.com/yoidnet/overlay/internal/event"
-	"github.com/yoidnet/overlay/internal/meter"
+	"github.com/yoidnet/overlay/internal/host/meter"
 	"github.com/yoidnet/overlay/internal/wire"
+	"github.com/yoidnet/overlay/internal/wire/event"
 )
 
 const (

@@ -8,9 +8,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/yoidnet/overlay/internal/cli"
-	"github.com/yoidnet/overlay/internal/keyfile"
-	"github.com/yoidnet/overlay/internal/monitor"
+	"github.com/yoidnet/overlay/internal/app/cli"
+	"github.com/yoidnet/overlay/internal/app/keyfile"
+	"github.com/yoidnet/overlay/internal/app/monitor"
 	"github.com/yoidnet/overlay/rendezvous"
 )
 

@@ -9,8 +9,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/yoidnet/overlay/internal/cli"
-	"github.com/yoidnet/overlay/internal/testbed"
+	"github.com/yoidnet/overlay/internal/app/cli"
+	"github.com/yoidnet/overlay/internal/lab/testbed"
 )
 
 // childFlag marks an agent that run has started.

@@ -10,9 +10,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/yoidnet/overlay/internal/cli"
-	"github.com/yoidnet/overlay/internal/experiment"
-	"github.com/yoidnet/overlay/internal/report"
+	"github.com/yoidnet/overlay/internal/app/cli"
+	"github.com/yoidnet/overlay/internal/lab/experiment"
+	"github.com/yoidnet/overlay/internal/lab/report"
 )
 
 // batch is what sim and run share: a scenario, its sweep, and where results go.

@@ -13,8 +13,8 @@ import (
 	"sync"
 	"time"
 
-	"github.com/yoidnet/overlay/internal/locator"
-	"github.com/yoidnet/overlay/internal/testbed"
+	"github.com/yoidnet/overlay/internal/host/locator"
+	"github.com/yoidnet/overlay/internal/lab/testbed"
 	"github.com/yoidnet/overlay/rendezvous"
 )
 

@@ -11,9 +11,9 @@ import (
 	"strings"
 	"text/tabwriter"
 
-	"github.com/yoidnet/overlay/internal/cli"
-	"github.com/yoidnet/overlay/internal/experiment"
-	"github.com/yoidnet/overlay/internal/report"
+	"github.com/yoidnet/overlay/internal/app/cli"
+	"github.com/yoidnet/overlay/internal/lab/experiment"
+	"github.com/yoidnet/overlay/internal/lab/report"
 )
 
 // checkPagePath spares the user a long run whose page has nowhere to go.

@@ -10,10 +10,10 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/yoidnet/overlay/internal/cli"
-	"github.com/yoidnet/overlay/internal/experiment"
-	"github.com/yoidnet/overlay/internal/placement"
-	"github.com/yoidnet/overlay/internal/report"
+	"github.com/yoidnet/overlay/internal/app/cli"
+	"github.com/yoidnet/overlay/internal/lab/experiment"
+	"github.com/yoidnet/overlay/internal/lab/placement"
+	"github.com/yoidnet/overlay/internal/lab/report"
 )
 
 type placeFlags struct {

@@ -8,9 +8,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/yoidnet/overlay/internal/cli"
-	"github.com/yoidnet/overlay/internal/experiment"
-	"github.com/yoidnet/overlay/internal/report"
+	"github.com/yoidnet/overlay/internal/app/cli"
+	"github.com/yoidnet/overlay/internal/lab/experiment"
+	"github.com/yoidnet/overlay/internal/lab/report"
 )
 
 func reportCommand() *cobra.Command {

@@ -12,9 +12,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/yoidnet/overlay/internal/cli"
-	"github.com/yoidnet/overlay/internal/experiment"
-	"github.com/yoidnet/overlay/internal/testbed"
+	"github.com/yoidnet/overlay/internal/app/cli"
+	"github.com/yoidnet/overlay/internal/lab/experiment"
+	"github.com/yoidnet/overlay/internal/lab/testbed"
 	"github.com/yoidnet/overlay/rendezvous"
 )
 

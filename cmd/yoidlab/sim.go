@@ -7,7 +7,7 @@ import (
 	"github.com/spf13/cobra"
 	"golang.org/x/sync/errgroup"
 
-	"github.com/yoidnet/overlay/internal/experiment"
+	"github.com/yoidnet/overlay/internal/lab/experiment"
 )
 
 func simCommand() *cobra.Command {

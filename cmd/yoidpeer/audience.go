@@ -6,7 +6,7 @@ import (
 	"io"
 	"time"
 
-	"github.com/yoidnet/overlay/internal/cli"
+	"github.com/yoidnet/overlay/internal/app/cli"
 	"github.com/yoidnet/overlay/yoid"
 )
 

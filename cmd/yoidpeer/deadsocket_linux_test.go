@@ -15,7 +15,7 @@ import (
 	"github.com/spf13/cobra"
 	"golang.org/x/sys/unix"
 
-	"github.com/yoidnet/overlay/internal/monitor"
+	"github.com/yoidnet/overlay/internal/app/monitor"
 )
 
 func freePort(t *testing.T) int {

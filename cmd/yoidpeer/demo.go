@@ -14,8 +14,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/yoidnet/overlay/internal/cli"
-	"github.com/yoidnet/overlay/internal/monitor"
+	"github.com/yoidnet/overlay/internal/app/cli"
+	"github.com/yoidnet/overlay/internal/app/monitor"
 	"github.com/yoidnet/overlay/rendezvous"
 	"github.com/yoidnet/overlay/yoid"
 )

@@ -11,10 +11,10 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/yoidnet/overlay/internal/cli"
-	"github.com/yoidnet/overlay/internal/doctor"
-	"github.com/yoidnet/overlay/internal/keyfile"
-	"github.com/yoidnet/overlay/internal/locator"
+	"github.com/yoidnet/overlay/internal/app/cli"
+	"github.com/yoidnet/overlay/internal/app/doctor"
+	"github.com/yoidnet/overlay/internal/app/keyfile"
+	"github.com/yoidnet/overlay/internal/host/locator"
 	"github.com/yoidnet/overlay/rendezvous"
 	"github.com/yoidnet/overlay/yoid"
 )

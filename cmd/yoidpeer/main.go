@@ -4,8 +4,8 @@ package main
 import (
 	"github.com/spf13/cobra"
 
-	"github.com/yoidnet/overlay/internal/cli"
-	"github.com/yoidnet/overlay/internal/monitor"
+	"github.com/yoidnet/overlay/internal/app/cli"
+	"github.com/yoidnet/overlay/internal/app/monitor"
 )
 
 func main() {

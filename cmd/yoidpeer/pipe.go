@@ -12,7 +12,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/yoidnet/overlay/internal/cli"
+	"github.com/yoidnet/overlay/internal/app/cli"
 	"github.com/yoidnet/overlay/yoid"
 )
 

@@ -8,7 +8,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/yoidnet/overlay/internal/cli"
+	"github.com/yoidnet/overlay/internal/app/cli"
 	"github.com/yoidnet/overlay/yoid"
 )
 

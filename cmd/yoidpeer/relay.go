@@ -3,7 +3,7 @@ package main
 import (
 	"github.com/spf13/cobra"
 
-	"github.com/yoidnet/overlay/internal/cli"
+	"github.com/yoidnet/overlay/internal/app/cli"
 )
 
 // relayNeighbors is higher than a member's default, since those behind NAT may

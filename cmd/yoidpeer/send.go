@@ -7,7 +7,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/yoidnet/overlay/internal/cli"
+	"github.com/yoidnet/overlay/internal/app/cli"
 )
 
 func sendCommand() *cobra.Command {

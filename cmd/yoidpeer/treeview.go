@@ -7,7 +7,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/yoidnet/overlay/internal/cli"
+	"github.com/yoidnet/overlay/internal/app/cli"
 	"github.com/yoidnet/overlay/yoid"
 )
 

@@ -1,8 +1,8 @@
 package main
 
 import (
-	"github.com/yoidnet/overlay/internal/dashboard"
-	"github.com/yoidnet/overlay/internal/meter"
+	"github.com/yoidnet/overlay/internal/app/dashboard"
+	"github.com/yoidnet/overlay/internal/host/meter"
 	"github.com/yoidnet/overlay/island"
 )
 

@@ -15,7 +15,7 @@ import (
 
 	"github.com/chromedp/chromedp"
 
-	"github.com/yoidnet/overlay/internal/netlab"
+	"github.com/yoidnet/overlay/internal/lab/netlab"
 	"github.com/yoidnet/overlay/yoid"
 )
 

@@ -10,7 +10,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/yoidnet/overlay/internal/netlab"
+	"github.com/yoidnet/overlay/internal/lab/netlab"
 )
 
 // testDeb installs the package under a root of its own, and leaves the machine's alone.

@@ -18,7 +18,7 @@ import (
 
 	"go.yaml.in/yaml/v3"
 
-	"github.com/yoidnet/overlay/internal/netlab"
+	"github.com/yoidnet/overlay/internal/lab/netlab"
 )
 
 const (

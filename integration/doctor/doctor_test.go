@@ -12,8 +12,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/yoidnet/overlay/internal/doctor"
-	"github.com/yoidnet/overlay/internal/netlab"
+	"github.com/yoidnet/overlay/internal/app/doctor"
+	"github.com/yoidnet/overlay/internal/lab/netlab"
 )
 
 const (

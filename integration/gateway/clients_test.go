@@ -15,7 +15,7 @@ import (
 
 	"golang.org/x/net/dns/dnsmessage"
 
-	"github.com/yoidnet/overlay/internal/netlab"
+	"github.com/yoidnet/overlay/internal/lab/netlab"
 )
 
 func writeFile(t testing.TB, name, content string) string {

@@ -10,7 +10,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/yoidnet/overlay/internal/netlab"
+	"github.com/yoidnet/overlay/internal/lab/netlab"
 )
 
 // faults each take the active gateway of a LAN out, and return what brings it back.

@@ -13,7 +13,7 @@ import (
 
 	"go.uber.org/goleak"
 
-	"github.com/yoidnet/overlay/internal/netlab"
+	"github.com/yoidnet/overlay/internal/lab/netlab"
 	"github.com/yoidnet/overlay/island"
 	"github.com/yoidnet/overlay/yoid"
 )

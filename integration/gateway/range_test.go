@@ -10,7 +10,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/yoidnet/overlay/internal/netlab"
+	"github.com/yoidnet/overlay/internal/lab/netlab"
 )
 
 // crosses reports whether a burst to a group reaches the far gateway's WAN port.

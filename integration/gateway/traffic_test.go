@@ -19,7 +19,7 @@ import (
 	"golang.org/x/net/ipv6"
 	"golang.org/x/sys/unix"
 
-	"github.com/yoidnet/overlay/internal/netlab"
+	"github.com/yoidnet/overlay/internal/lab/netlab"
 )
 
 // quiet is how long a test waits for what must not come, after all else has.

@@ -8,7 +8,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/yoidnet/overlay/internal/netlab"
+	"github.com/yoidnet/overlay/internal/lab/netlab"
 )
 
 // cloudHost adds a host with a private address, for which a router stands in at a public one.

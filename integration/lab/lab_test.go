@@ -13,8 +13,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/yoidnet/overlay/internal/experiment"
-	"github.com/yoidnet/overlay/internal/netlab"
+	"github.com/yoidnet/overlay/internal/lab/experiment"
+	"github.com/yoidnet/overlay/internal/lab/netlab"
 )
 
 const (

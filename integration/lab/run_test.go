@@ -9,7 +9,7 @@ import (
 	"syscall"
 	"testing"
 
-	"github.com/yoidnet/overlay/internal/netlab"
+	"github.com/yoidnet/overlay/internal/lab/netlab"
 	"github.com/yoidnet/overlay/rendezvous"
 )
 

@@ -12,7 +12,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/yoidnet/overlay/internal/netlab"
+	"github.com/yoidnet/overlay/internal/lab/netlab"
 )
 
 // The metrics are worked out again from the file and the tree, as a script would.

@@ -8,7 +8,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/yoidnet/overlay/internal/netlab"
+	"github.com/yoidnet/overlay/internal/lab/netlab"
 )
 
 func TestIPv6OnlyAndDualStackShareAGroup(t *testing.T) {

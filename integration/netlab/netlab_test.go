@@ -9,7 +9,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/yoidnet/overlay/internal/netlab"
+	"github.com/yoidnet/overlay/internal/lab/netlab"
 )
 
 // The probes fit a default socket buffer, but not a slow port's burst and queue.

@@ -12,7 +12,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/yoidnet/overlay/internal/netlab"
+	"github.com/yoidnet/overlay/internal/lab/netlab"
 )
 
 // A fault hits a group of 8 while it carries 1,000 lines a second.

@@ -11,7 +11,7 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/yoidnet/overlay/internal/netlab"
+	"github.com/yoidnet/overlay/internal/lab/netlab"
 )
 
 var yoidpeer, rendezvousd, chat string

@@ -10,7 +10,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/yoidnet/overlay/internal/netlab"
+	"github.com/yoidnet/overlay/internal/lab/netlab"
 )
 
 // bridges has each way in which gateways carry a datagram, and an address that it covers.

@@ -10,7 +10,7 @@ import (
 	"time"
 
 	"github.com/yoidnet/overlay/integration/release/remote"
-	"github.com/yoidnet/overlay/internal/netlab"
+	"github.com/yoidnet/overlay/internal/lab/netlab"
 	"github.com/yoidnet/overlay/yoid"
 )
 

@@ -15,7 +15,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/yoidnet/overlay/integration/release/remote"
-	"github.com/yoidnet/overlay/internal/netlab"
+	"github.com/yoidnet/overlay/internal/lab/netlab"
 	"github.com/yoidnet/overlay/yoid"
 )
 

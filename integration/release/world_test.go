@@ -10,7 +10,7 @@ import (
 	"net/http"
 	"testing"
 
-	"github.com/yoidnet/overlay/internal/netlab"
+	"github.com/yoidnet/overlay/internal/lab/netlab"
 )
 
 // world is a WAN in network namespaces.

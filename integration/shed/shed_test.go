@@ -12,7 +12,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/yoidnet/overlay/internal/netlab"
+	"github.com/yoidnet/overlay/internal/lab/netlab"
 	"github.com/yoidnet/overlay/rendezvous"
 	"github.com/yoidnet/overlay/yoid"
 )

@@ -1,9 +1,9 @@
 package engine
 
 import (
-	"github.com/yoidnet/overlay/internal/clock"
-	"github.com/yoidnet/overlay/internal/datagram"
+	"github.com/yoidnet/overlay/internal/service/datagram"
 	"github.com/yoidnet/overlay/internal/wire"
+	"github.com/yoidnet/overlay/internal/wire/clock"
 )
 
 // SendDatagram sends d, whose bytes become the engine's, without Origin and Seq.

@@ -17,14 +17,14 @@ import (
 	"math/rand/v2"
 	"net/netip"
 
-	"github.com/yoidnet/overlay/internal/clock"
-	"github.com/yoidnet/overlay/internal/datagram"
-	"github.com/yoidnet/overlay/internal/event"
-	"github.com/yoidnet/overlay/internal/flood"
 	"github.com/yoidnet/overlay/internal/hmtp"
-	"github.com/yoidnet/overlay/internal/presence"
 	"github.com/yoidnet/overlay/internal/refine"
+	"github.com/yoidnet/overlay/internal/service/datagram"
+	"github.com/yoidnet/overlay/internal/service/flood"
+	"github.com/yoidnet/overlay/internal/service/presence"
 	"github.com/yoidnet/overlay/internal/wire"
+	"github.com/yoidnet/overlay/internal/wire/clock"
+	"github.com/yoidnet/overlay/internal/wire/event"
 )
 
 // Engine is one member of one group.

@@ -4,11 +4,11 @@ import (
 	"slices"
 	"time"
 
-	"github.com/yoidnet/overlay/internal/clock"
-	"github.com/yoidnet/overlay/internal/event"
-	"github.com/yoidnet/overlay/internal/flood"
 	"github.com/yoidnet/overlay/internal/hmtp"
+	"github.com/yoidnet/overlay/internal/service/flood"
 	"github.com/yoidnet/overlay/internal/wire"
+	"github.com/yoidnet/overlay/internal/wire/clock"
+	"github.com/yoidnet/overlay/internal/wire/event"
 )
 
 // A neighbour may have joined after the messages that this member lacks, or retain

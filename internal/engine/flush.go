@@ -1,6 +1,6 @@
 package engine
 
-import "github.com/yoidnet/overlay/internal/clock"
+import "github.com/yoidnet/overlay/internal/wire/clock"
 
 // Ticket names one Flush.
 type Ticket struct {

@@ -3,10 +3,10 @@ package engine
 import (
 	"time"
 
-	"github.com/yoidnet/overlay/internal/clock"
-	"github.com/yoidnet/overlay/internal/datagram"
 	"github.com/yoidnet/overlay/internal/hmtp"
+	"github.com/yoidnet/overlay/internal/service/datagram"
 	"github.com/yoidnet/overlay/internal/wire"
+	"github.com/yoidnet/overlay/internal/wire/clock"
 )
 
 // Gauges is what a member can tell of its load.

@@ -4,10 +4,10 @@ import (
 	"net/netip"
 	"time"
 
-	"github.com/yoidnet/overlay/internal/event"
 	"github.com/yoidnet/overlay/internal/refine"
-	"github.com/yoidnet/overlay/internal/signing"
 	"github.com/yoidnet/overlay/internal/wire"
+	"github.com/yoidnet/overlay/internal/wire/event"
+	"github.com/yoidnet/overlay/internal/wire/signing"
 )
 
 // Host carries out an engine's effects. Its methods must not block and must

@@ -1,9 +1,9 @@
 package engine
 
 import (
-	"github.com/yoidnet/overlay/internal/clock"
-	"github.com/yoidnet/overlay/internal/datagram"
 	"github.com/yoidnet/overlay/internal/refine"
+	"github.com/yoidnet/overlay/internal/service/datagram"
+	"github.com/yoidnet/overlay/internal/wire/clock"
 )
 
 // Job is a computation that is too long for a step. It holds its input and its

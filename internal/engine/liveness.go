@@ -4,8 +4,8 @@ import (
 	"slices"
 	"time"
 
-	"github.com/yoidnet/overlay/internal/clock"
 	"github.com/yoidnet/overlay/internal/wire"
+	"github.com/yoidnet/overlay/internal/wire/clock"
 )
 
 // Failure detection follows EI-HELLO: any packet counts as a heartbeat, and a

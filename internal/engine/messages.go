@@ -1,9 +1,9 @@
 package engine
 
 import (
-	"github.com/yoidnet/overlay/internal/clock"
-	"github.com/yoidnet/overlay/internal/flood"
+	"github.com/yoidnet/overlay/internal/service/flood"
 	"github.com/yoidnet/overlay/internal/wire"
+	"github.com/yoidnet/overlay/internal/wire/clock"
 )
 
 // NextData returns the next frame for a link's data stream, or nil. A

@@ -5,11 +5,11 @@ import (
 	"slices"
 	"time"
 
-	"github.com/yoidnet/overlay/internal/clock"
-	"github.com/yoidnet/overlay/internal/event"
-	"github.com/yoidnet/overlay/internal/flood"
 	"github.com/yoidnet/overlay/internal/hmtp"
+	"github.com/yoidnet/overlay/internal/service/flood"
 	"github.com/yoidnet/overlay/internal/wire"
+	"github.com/yoidnet/overlay/internal/wire/clock"
+	"github.com/yoidnet/overlay/internal/wire/event"
 )
 
 // A sender that is not a member enters the tree at its nearest member, as in

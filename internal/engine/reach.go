@@ -1,8 +1,8 @@
 package engine
 
 import (
-	"github.com/yoidnet/overlay/internal/clock"
 	"github.com/yoidnet/overlay/internal/wire"
+	"github.com/yoidnet/overlay/internal/wire/clock"
 )
 
 // SetSelf takes the member's addresses, whenever they may have changed.

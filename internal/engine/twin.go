@@ -3,9 +3,9 @@ package engine
 import (
 	"slices"
 
-	"github.com/yoidnet/overlay/internal/clock"
-	"github.com/yoidnet/overlay/internal/event"
 	"github.com/yoidnet/overlay/internal/wire"
+	"github.com/yoidnet/overlay/internal/wire/clock"
+	"github.com/yoidnet/overlay/internal/wire/event"
 )
 
 // Two members with copies of one key have separate streams, since a sender is a

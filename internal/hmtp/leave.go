@@ -3,8 +3,8 @@ package hmtp
 import (
 	"slices"
 
-	"github.com/yoidnet/overlay/internal/event"
 	"github.com/yoidnet/overlay/internal/wire"
+	"github.com/yoidnet/overlay/internal/wire/event"
 )
 
 // A root that leaves names an heir to its children. If that one is leaving too, it

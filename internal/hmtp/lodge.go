@@ -3,8 +3,8 @@ package hmtp
 import (
 	"time"
 
-	"github.com/yoidnet/overlay/internal/event"
 	"github.com/yoidnet/overlay/internal/wire"
+	"github.com/yoidnet/overlay/internal/wire/event"
 )
 
 // lodgeFor is how long a lodger waits for a slot before it looks for another.

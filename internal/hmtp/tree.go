@@ -12,10 +12,10 @@ import (
 	"slices"
 	"time"
 
-	"github.com/yoidnet/overlay/internal/clock"
-	"github.com/yoidnet/overlay/internal/event"
 	"github.com/yoidnet/overlay/internal/loopdetect"
 	"github.com/yoidnet/overlay/internal/wire"
+	"github.com/yoidnet/overlay/internal/wire/clock"
+	"github.com/yoidnet/overlay/internal/wire/event"
 )
 
 // Host carries out the tree's effects and answers its questions about links.

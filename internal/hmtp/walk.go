@@ -4,8 +4,8 @@ import (
 	"slices"
 	"time"
 
-	"github.com/yoidnet/overlay/internal/event"
 	"github.com/yoidnet/overlay/internal/wire"
+	"github.com/yoidnet/overlay/internal/wire/event"
 )
 
 // The walk is HMTP's join algorithm. From some member it steps to the closest

@@ -7,9 +7,9 @@ import (
 	"time"
 
 	"github.com/yoidnet/overlay/internal/engine"
+	"github.com/yoidnet/overlay/internal/lab/sim"
+	"github.com/yoidnet/overlay/internal/lab/topology"
 	"github.com/yoidnet/overlay/internal/refine"
-	"github.com/yoidnet/overlay/internal/sim"
-	"github.com/yoidnet/overlay/internal/topology"
 	"github.com/yoidnet/overlay/internal/wire"
 )
 

@@ -4,10 +4,10 @@ import (
 	"slices"
 	"time"
 
-	"github.com/yoidnet/overlay/internal/clock"
-	"github.com/yoidnet/overlay/internal/event"
 	"github.com/yoidnet/overlay/internal/hmtp"
 	"github.com/yoidnet/overlay/internal/wire"
+	"github.com/yoidnet/overlay/internal/wire/clock"
+	"github.com/yoidnet/overlay/internal/wire/event"
 )
 
 // This file is a member's side of a planned tree. Its rounds only measure, and

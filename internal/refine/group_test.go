@@ -6,11 +6,11 @@ import (
 	"time"
 
 	"github.com/yoidnet/overlay/internal/engine"
-	"github.com/yoidnet/overlay/internal/event"
-	"github.com/yoidnet/overlay/internal/flood"
-	"github.com/yoidnet/overlay/internal/sim"
-	"github.com/yoidnet/overlay/internal/topology"
+	"github.com/yoidnet/overlay/internal/lab/sim"
+	"github.com/yoidnet/overlay/internal/lab/topology"
+	"github.com/yoidnet/overlay/internal/service/flood"
 	"github.com/yoidnet/overlay/internal/wire"
+	"github.com/yoidnet/overlay/internal/wire/event"
 )
 
 // group is a simulated group in which one member sends.

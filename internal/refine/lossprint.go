@@ -4,8 +4,8 @@ import (
 	"math"
 	"time"
 
-	"github.com/yoidnet/overlay/internal/clock"
 	"github.com/yoidnet/overlay/internal/wire"
+	"github.com/yoidnet/overlay/internal/wire/clock"
 )
 
 // In the thesis a receiver counts the frames that it missed, and neighbours

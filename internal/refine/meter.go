@@ -4,7 +4,7 @@ import (
 	"math"
 	"time"
 
-	"github.com/yoidnet/overlay/internal/clock"
+	"github.com/yoidnet/overlay/internal/wire/clock"
 )
 
 const (

@@ -3,8 +3,8 @@ package refine
 import (
 	"time"
 
-	"github.com/yoidnet/overlay/internal/clock"
 	"github.com/yoidnet/overlay/internal/wire"
+	"github.com/yoidnet/overlay/internal/wire/clock"
 )
 
 // A member is eager for a while after something has changed for it: it looks

@@ -5,9 +5,9 @@ import (
 	"time"
 
 	"github.com/yoidnet/overlay/internal/engine"
-	"github.com/yoidnet/overlay/internal/event"
-	"github.com/yoidnet/overlay/internal/sim"
-	"github.com/yoidnet/overlay/internal/topology"
+	"github.com/yoidnet/overlay/internal/lab/sim"
+	"github.com/yoidnet/overlay/internal/lab/topology"
+	"github.com/yoidnet/overlay/internal/wire/event"
 )
 
 // visited is a group at rest. Its last host has left, and counts as a thousand

@@ -4,8 +4,8 @@ import (
 	"slices"
 	"time"
 
-	"github.com/yoidnet/overlay/internal/clock"
 	"github.com/yoidnet/overlay/internal/wire"
+	"github.com/yoidnet/overlay/internal/wire/clock"
 )
 
 // This file is the source's side of a planned tree. The root role comes to it,

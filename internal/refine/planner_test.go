@@ -5,8 +5,8 @@ import (
 	"time"
 
 	"github.com/yoidnet/overlay/internal/engine"
-	"github.com/yoidnet/overlay/internal/flood"
-	"github.com/yoidnet/overlay/internal/sim"
+	"github.com/yoidnet/overlay/internal/lab/sim"
+	"github.com/yoidnet/overlay/internal/service/flood"
 	"github.com/yoidnet/overlay/internal/wire"
 )
 

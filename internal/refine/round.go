@@ -3,10 +3,10 @@ package refine
 import (
 	"time"
 
-	"github.com/yoidnet/overlay/internal/clock"
-	"github.com/yoidnet/overlay/internal/event"
 	"github.com/yoidnet/overlay/internal/hmtp"
 	"github.com/yoidnet/overlay/internal/wire"
+	"github.com/yoidnet/overlay/internal/wire/clock"
+	"github.com/yoidnet/overlay/internal/wire/event"
 )
 
 // A round probes members a few at a time, each batch chosen by what the last

@@ -5,9 +5,9 @@ import (
 	"slices"
 	"time"
 
-	"github.com/yoidnet/overlay/internal/clock"
 	"github.com/yoidnet/overlay/internal/hmtp"
 	"github.com/yoidnet/overlay/internal/wire"
+	"github.com/yoidnet/overlay/internal/wire/clock"
 )
 
 // A member tests its uplink before it invites one more child: it sends what it

@@ -7,7 +7,7 @@ import (
 
 	pool "github.com/libp2p/go-buffer-pool"
 
-	"github.com/yoidnet/overlay/internal/handoff"
+	"github.com/yoidnet/overlay/internal/host/handoff"
 )
 
 const maxUnsentPackets = 1024

@@ -20,7 +20,7 @@ import (
 
 	"github.com/quic-go/quic-go"
 
-	"github.com/yoidnet/overlay/internal/handoff"
+	"github.com/yoidnet/overlay/internal/host/handoff"
 )
 
 // Config describes an endpoint. The zero value works.

@@ -12,7 +12,7 @@ import (
 
 	"go.uber.org/goleak"
 
-	"github.com/yoidnet/overlay/internal/memnet"
+	"github.com/yoidnet/overlay/internal/lab/memnet"
 )
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }

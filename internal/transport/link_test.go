@@ -13,7 +13,7 @@ import (
 
 	"github.com/quic-go/quic-go"
 
-	"github.com/yoidnet/overlay/internal/memnet"
+	"github.com/yoidnet/overlay/internal/lab/memnet"
 	"github.com/yoidnet/overlay/internal/wire"
 )
 

@@ -6,7 +6,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/yoidnet/overlay/internal/memnet"
+	"github.com/yoidnet/overlay/internal/lab/memnet"
 )
 
 // wideLink returns a link whose dialler has large packets from the start, since

@@ -10,7 +10,7 @@ import (
 
 	"github.com/fxamacker/cbor/v2"
 
-	"github.com/yoidnet/overlay/internal/promised"
+	"github.com/yoidnet/overlay/internal/lab/promised"
 )
 
 // Each frame that a release could send must still decode, with no field dropped.

@@ -13,7 +13,7 @@ import (
 	"golang.org/x/net/ipv4"
 	"golang.org/x/net/ipv6"
 
-	"github.com/yoidnet/overlay/internal/backoff"
+	"github.com/yoidnet/overlay/internal/host/backoff"
 )
 
 // Complete says that this system has all that the package offers.

@@ -1,0 +1,98 @@
+package flood
+
+import (
+	"time"
+
+	"github.com/yoidnet/overlay/internal/wire/clock"
+)
+
+// A short stall timeout must not make an ordinary pause look like a deadlock, nor a
+// long one let a deadlock last.
+const minJam, maxJam = time.Second, 30 * time.Second
+
+// hold says how far the application holds senders back. It counts the cost of
+// other members' entries, and consumed <= cleared <= arrived.
+//
+// Senders are told of cleared. That is what the application has read, with two
+// exceptions. While it waits in Send it is lent up to limit, since those that it
+// waits for may be waiting for it. And what came while it was not reading is
+// cleared at once. Either debt is paid off gradually, so that senders slow down
+// rather than stop.
+type hold struct {
+	arrived, cleared, consumed int64
+	limit                      int64
+
+	active       bool       // from a Read until the application stalls
+	freeAt       clock.Time // when it last read, or held nobody back
+	idle         bool       // for longer than some sender waits
+	jammed       bool       // a Send has failed, and none has got through since
+	waiting      bool       // in Send
+	waitingSince clock.Time // or since the last batch that it got out
+	checkAt      clock.Time
+}
+
+func (h *hold) holding() bool { return h.cleared < h.arrived }
+
+func (h *hold) arrive(now clock.Time, cost int) {
+	if !h.holding() {
+		h.freeAt = now
+	}
+	h.arrived += int64(cost)
+	h.clear()
+}
+
+func (h *hold) consume(cost int) {
+	if h.cleared > h.consumed {
+		h.cleared += int64(cost) / 2
+	}
+	h.consumed += int64(cost)
+	h.clear()
+}
+
+func (h *hold) clear() {
+	switch {
+	case !h.active:
+		h.cleared = h.arrived
+	case h.waiting:
+		h.cleared = max(h.cleared, h.consumed+h.limit)
+	}
+	if h.cleared = min(max(h.cleared, h.consumed), h.arrived); !h.holding() {
+		h.idle = false
+	}
+}
+
+func (h *hold) attend(now clock.Time) { h.active, h.idle, h.freeAt = true, false, now }
+
+func (h *hold) abandon() {
+	h.active, h.idle = false, false
+	h.clear()
+}
+
+func (h *hold) setWaiting(now clock.Time, waiting bool) {
+	h.waiting, h.waitingSince = waiting, now
+	h.clear()
+}
+
+func (h *hold) sent(now clock.Time) { h.waitingSince, h.jammed = now, false }
+
+// stallAt is when senders stop waiting for the application.
+func (h *hold) stallAt(patience time.Duration) clock.Time {
+	if !h.holding() {
+		return clock.Never
+	}
+	return h.freeAt + patience
+}
+
+// jamAt is when a Send is taken to wait for a Receive that waits for it. That is as
+// late as can be, since a reader may only be pausing, but before the stall, so that
+// the application can read on and lose nothing. It then gets to read without delay.
+func (h *hold) jamAt(patience time.Duration) clock.Time {
+	if !h.holding() || !h.waiting {
+		return clock.Never
+	}
+	if h.jammed {
+		return h.waitingSince
+	}
+	patience = min(patience, maxJam)
+	return max(h.freeAt+patience-patience/10, h.waitingSince+max(patience/2, minJam))
+}
