@@ -24,7 +24,7 @@ type Answer struct {
 	Contact wire.Contact
 	Info    *wire.Info
 	RTT     time.Duration
-	addr    netip.AddrPort // that answered first; perhaps none of the contact's
+	Addr    netip.AddrPort // that answered first; perhaps none of the contact's
 }
 
 // Nearest returns the contact with only the address that answered.
@@ -32,7 +32,7 @@ func (a *Answer) Nearest() wire.Contact {
 	if a.Info == nil {
 		return a.Contact
 	}
-	return wire.Contact{Node: a.Contact.Node, Addrs: []netip.AddrPort{a.addr}}
+	return wire.Contact{Node: a.Contact.Node, Addrs: []netip.AddrPort{a.Addr}}
 }
 
 type prober struct {
@@ -200,7 +200,7 @@ func (t *Tree) receiveInfo(f *wire.Info) {
 	}
 	p := t.probes[at]
 	t.probes = slices.Delete(t.probes, at, at+1)
-	a := &Answer{Contact: p.to, Info: f, RTT: t.clock.Now - p.sent[packet].at, addr: p.sent[packet].to}
+	a := &Answer{Contact: p.to, Info: f, RTT: t.clock.Now - p.sent[packet].at, Addr: p.sent[packet].to}
 	if f.Place != nil {
 		t.planned = f.Place.Planned
 	}

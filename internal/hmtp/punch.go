@@ -42,11 +42,11 @@ func (t *Tree) noteReferrer(a *Answer) {
 	if len(a.Info.Children) == 0 {
 		return
 	}
-	t.referrers = slices.DeleteFunc(t.referrers, func(r referrer) bool { return r.addr == a.addr })
+	t.referrers = slices.DeleteFunc(t.referrers, func(r referrer) bool { return r.addr == a.Addr })
 	if len(t.referrers) == maxReferrers {
 		t.referrers = slices.Delete(t.referrers, 0, 1)
 	}
-	t.referrers = append(t.referrers, referrer{a.addr, nodes(a.Info.Children)})
+	t.referrers = append(t.referrers, referrer{a.Addr, nodes(a.Info.Children)})
 }
 
 func nodes(contacts []wire.Contact) []wire.Node {

@@ -65,3 +65,6 @@ func (t *Tree) Idle(link wire.Link) bool {
 
 // Owns reports whether a link has a role in the tree.
 func (t *Tree) Owns(link wire.Link) bool { return t.find(link) != nil }
+
+// Withheld is the number of slots that Shed has shut.
+func (t *Tree) Withheld() int { return t.cfg.MaxNeighbors - t.limit }

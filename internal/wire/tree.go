@@ -32,13 +32,16 @@ type Attach struct {
 	Instead  *Contact `cbor:"6,keyasint,omitempty"`
 	// Needy says that the asker, behind NAT, has found no slot anywhere else.
 	Needy bool `cbor:"5,keyasint,omitempty"`
+	// Can is filled in by the engine, as in Accept.
+	Can Capabilities `cbor:"7,keyasint,omitempty"`
 }
 
 // Accept grants a role, or changes it between Child and Foster. The first for
 // either carries the rootpath.
 type Accept struct {
-	Role Role      `cbor:"1,keyasint"`
-	Path *Rootpath `cbor:"2,keyasint,omitempty"`
+	Role Role         `cbor:"1,keyasint"`
+	Path *Rootpath    `cbor:"2,keyasint,omitempty"`
+	Can  Capabilities `cbor:"3,keyasint,omitempty"`
 }
 
 // Refuse declines an Attach and suggests others. The asker closes the link.
