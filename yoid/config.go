@@ -97,7 +97,7 @@ type GroupConfig struct {
 	// RetainBytes and RetainFor limit the messages kept for members that were cut
 	// off or read late; they take memory only when used. The defaults are 32 MiB
 	// and 2 minutes; the time runs from when the slowest member has a message. Each
-	// batch of messages counts 88 bytes more. Senders run ahead by at most a quarter
+	// batch of messages counts 96 bytes more. Senders run ahead by at most a quarter
 	// of the group's least RetainBytes, so a small one can slow them on long paths.
 	RetainBytes int
 	RetainFor   time.Duration

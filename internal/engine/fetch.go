@@ -120,6 +120,8 @@ func (e *Engine) noteShortNeighbor(k *link, short *wire.Short) {
 		f.short = append(f.short, now)
 	} else if now.lacked < f.short[at].lacked {
 		f.fetchRound = fetchRound{} // a donor that was short may now do
+	} else {
+		f.failed++ // the last one had nothing
 	}
 	f.short[at], f.nextAt = now, 0
 }

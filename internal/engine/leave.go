@@ -48,7 +48,7 @@ func (e *Engine) Leave(now clock.Time) {
 func (e *Engine) advanceDeparture() {
 	e.advanceParting()
 	d := &e.departure
-	if d.stage == draining && e.count(forIntake) == 0 && (!e.joined || !e.log.Owes() || e.log.Flushed(d.ticket)) {
+	if d.stage == draining && e.count(forIntake) == 0 && (!e.joined || !e.Unflushed() && !e.log.Owes() || e.log.Flushed(d.ticket)) {
 		d.stage, d.deadline = handingOver, e.clock.After(handOverTimeout+e.timeout(0))
 		e.tree.Leave()
 	}

@@ -45,6 +45,10 @@ type Signature [64]byte
 // it says that an unknown amount is lost, and Index only tells copies apart.
 type Gap struct {
 	Mark Mark `cbor:"1,keyasint"`
+	// RetainBytes and RetainFor are those of the member that first stated the gap.
+	// One that retains more may find the batches elsewhere.
+	RetainBytes uint64        `cbor:"2,keyasint,omitempty"`
+	RetainFor   time.Duration `cbor:"3,keyasint,omitempty"`
 }
 
 // Marks lists what a member has, to ask for the rest.
@@ -151,7 +155,7 @@ func (f *Batch) check() error {
 func (f *Sync) check() error  { return checkAge(f.Patience) }
 func (f *Ack) check() error   { return checkAge(f.Idle) }
 func (f *Lag) check() error   { return checkAge(f.Age) }
-func (f *Gap) check() error   { return checkAge(f.Mark.Age) }
+func (f *Gap) check() error   { return errors.Join(checkAge(f.Mark.Age), checkAge(f.RetainFor)) }
 func (f *Short) check() error { return errors.Join(checkMarks(f.Floors), checkContacts(f.Try)) }
 func (f *Marks) check() error {
 	return errors.Join(checkMarks(f.Marks), checkMarks(f.Stale), checkAge(f.Forgot), checkAge(f.RetainFor))

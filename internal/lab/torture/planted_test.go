@@ -48,7 +48,7 @@ var planted = []struct {
 	},
 	{
 		"a member that retains less states gaps", NoLossByOthers, "internal/service/flood/feed.go",
-		"v.passive || v.limit.lessThan(f.expects)", "!$on && ($sound)",
+		"within.lessThan(f.expects)", "!$on && ($sound)",
 	},
 	{
 		"senders outwait every reader", NoLongStop, "internal/service/flood/flush.go",

@@ -12,6 +12,9 @@ import (
 // age, plus the time to ask for it.
 const transitTime = time.Second
 
+// maxAsked is from docs/guarantees.md.
+const maxAsked = 64
+
 // checkGap demands a reason for the loss of messages first to last. The newest
 // is the one that retention keeps longest, so it decides. Among members that
 // can reach each other, only the loser's own settings and doings are a reason.
@@ -39,10 +42,13 @@ func (r *run) checkGap(m *member, s *stream, first, last uint64) {
 	case !allRetain:
 		check = NoLossByOthers
 	}
-	for _, holder := range r.everyone {
-		if holder.staying() && retains(holder) && (holder == s.sender || holder.receipt(s).has(last)) {
-			r.fail(check, "%v lost message %d of %v, which %v still holds", m, last, s.sender, holder)
-		}
+	holders := slices.DeleteFunc(slices.Clone(r.everyone), func(o *member) bool {
+		return !o.staying() || !retains(o) || o != s.sender && !o.receipt(s).has(last)
+	})
+	// A search asks only so many, and may miss a few holders among hundreds.
+	rare := check == NoLossByOthers && len(r.everyone) > maxAsked && len(holders) < len(r.everyone)/8
+	if len(holders) > 0 && !rare {
+		r.fail(check, "%v lost message %d of %v, which %v still holds", m, last, s.sender, holders[0])
 	}
 }
 

@@ -47,10 +47,10 @@ func (f *feed) takeMarks(theirs *wire.Marks) {
 	}
 }
 
-// outlasted reports whether others may hold what this member has let go, because
-// it retains less than the other end does, or asks for less.
-func (f *feed) outlasted(v view, p place) bool {
-	return f.mayFetch(v, p) && (v.passive || v.limit.lessThan(f.expects))
+// outlasted reports whether others may hold what is gone within some retention,
+// because the other end expects more.
+func (f *feed) outlasted(v view, p place, within retention) bool {
+	return f.mayFetch(v, p) && within.lessThan(f.expects)
 }
 
 const maxUnawaitedShorts = 4
@@ -81,7 +81,7 @@ func (f *feed) shortfall(v view) *wire.Short {
 		case theirs >= s.high.index:
 		case theirs >= s.floor.index:
 			has = append(has, s.origin.Node)
-		case s.inherited && v.now-s.floor.born < v.limit.age+v.lag, f.outlasted(v, s.floor), f.displaced(v, s.floor, oldestKept):
+		case s.inherited && v.now-s.floor.born < v.limit.age+v.lag, f.outlasted(v, s.floor, v.limit), f.displaced(v, s.floor, oldestKept):
 			floors = append(floors, s.mark(s.floor, v.now))
 		}
 	}
@@ -108,7 +108,7 @@ func (f *feed) skipToTail(v view) {
 	f.cursor = v.tail
 	for _, s := range v.senders.list {
 		if s.floor.index > f.has[s.origin] && !s.high.stale(v.now) {
-			f.queue = append(f.queue, &wire.Gap{Mark: s.mark(s.floor, v.now)})
+			f.queue = append(f.queue, v.limit.gap(s.mark(s.floor, v.now)))
 		}
 	}
 }
@@ -143,11 +143,11 @@ func (f *feed) advance(v view, id wire.Link) wire.Frame {
 	switch e := v.at(pos); {
 	case e.sender == nil:
 		return &wire.Gap{Mark: wire.Mark{Index: e.index}}
-	case e.gap && f.outlasted(v, e.place):
+	case e.gap != nil && f.outlasted(v, e.place, *e.gap):
 		f.cursor, f.streaming, f.shorts = pos, false, f.shorts+1
 		return f.gapsAtCursor(v, id)
-	case e.gap:
-		return &wire.Gap{Mark: e.sender.mark(e.place, v.now)}
+	case e.gap != nil:
+		return e.gap.gap(e.sender.mark(e.place, v.now))
 	default:
 		f.out = wire.Batch{
 			Mark: e.sender.mark(e.place, v.now), Payload: e.payload, Signature: e.signature,
@@ -160,7 +160,7 @@ func (f *feed) advance(v view, id wire.Link) wire.Frame {
 // gapsAtCursor names a run of gaps at once, so that one fetch can fill them all.
 func (f *feed) gapsAtCursor(v view, id wire.Link) *wire.Short {
 	short := new(wire.Short)
-	for pos := f.cursor; pos < v.head && v.at(pos).gap && len(short.Floors) < wire.MaxMarks; pos++ {
+	for pos := f.cursor; pos < v.head && v.at(pos).gap != nil && len(short.Floors) < wire.MaxMarks; pos++ {
 		if e := v.at(pos); e.sender != nil && f.needs(v, id, pos) {
 			short.Floors = append(short.Floors, e.sender.mark(e.place, v.now))
 		}

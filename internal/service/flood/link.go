@@ -100,7 +100,7 @@ func (l *Log) Handle(id wire.Link, f wire.Frame) bool {
 	case *wire.Batch:
 		return l.receiveBatch(id, f)
 	case *wire.Gap:
-		l.receiveGap(id, f.Mark)
+		l.receiveGap(id, f.Mark, retentionOf(f.RetainBytes, f.RetainFor))
 	case *wire.Sync:
 		if k.inTree() || k.use == Intake {
 			k.receiveSync(openSync{theirs: f.Pos, patience: f.Patience, head: l.store.head, arrived: l.reader.hold.arrived})
@@ -144,7 +144,7 @@ func (l *Log) start(k *link) {
 		return
 	}
 	if !l.cfg.Outside { // whose messages nobody else could supply
-		k.expects = retentionOf(theirs)
+		k.expects = retentionOf(theirs.RetainBytes, theirs.RetainFor)
 	}
 	k.cursor, k.streaming = k.openedAt, true
 	newcomer := theirs.Fresh || theirs.History
@@ -187,7 +187,7 @@ func (l *Log) catchUp(k *link, theirs *wire.Marks) {
 		return
 	}
 	if k.inTree() && !l.cfg.Outside && l.store.senders.apart(l.clock.Now, l.store.joinedAt, theirs) {
-		l.receiveGap(k.id, wire.Mark{Index: uint64(l.cfg.Self.Node) + uint64(k.id)})
+		l.receiveGap(k.id, wire.Mark{Index: uint64(l.cfg.Self.Node) + uint64(k.id)}, anyRetention)
 	}
 	k.cursor = 0 // behind the tail, so that Next states the gaps first
 	if k.use != Up {
@@ -203,7 +203,7 @@ func (l *Log) Lacks(marks []wire.Mark) uint64 { return l.store.senders.lacks(mar
 // GiveUp records as gaps what the member lacks up to the marks.
 func (l *Log) GiveUp(marks []wire.Mark) {
 	for _, m := range marks {
-		l.receiveGap(0, m)
+		l.receiveGap(0, m, anyRetention)
 	}
 }
 

@@ -124,14 +124,14 @@ func (l *Log) receiveBatch(from wire.Link, b *wire.Batch) bool {
 		before := b.Mark
 		before.Index--
 		before.Seq -= uint64(b.Completed())
-		l.receiveGap(from, before)
+		l.receiveGap(from, before, releasedRetention)
 	}
 	l.append(batchEntry(s, b, from, l.clock.Now))
 	return true
 }
 
-func (l *Log) receiveGap(from wire.Link, m wire.Mark) {
-	e := entry{place: placeOf(m, l.clock.Now), from: from, gap: true}
+func (l *Log) receiveGap(from wire.Link, m wire.Mark, within retention) {
+	e := entry{place: placeOf(m, l.clock.Now), from: from, gap: &within}
 	if m.Origin.Node == 0 {
 		if e.born = l.clock.Now; !l.store.alarms.admit(e.place) {
 			return
@@ -161,7 +161,7 @@ func (l *Log) sender(o wire.Origin) *sender {
 func (l *Log) append(e entry) {
 	pos := l.store.head
 	l.store.add(e)
-	if !e.gap {
+	if e.gap == nil {
 		l.window.observe(l.clock.Now, &e)
 	}
 	for _, k := range l.links.all {

@@ -172,7 +172,7 @@ func (r *reader) deliver(e *entry) (Delivery, bool) {
 	switch {
 	case s == nil:
 		return Delivery{Lost: true}, true
-	case e.gap || r.beforeJoin(s, e.place) && !r.history:
+	case e.gap != nil || r.beforeJoin(s, e.place) && !r.history:
 		return r.lose(s, e.place)
 	}
 	s.read.index = e.index

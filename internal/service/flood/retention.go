@@ -26,8 +26,15 @@ type retention struct {
 // releasedRetention is assumed of a member that does not say: the first release's default.
 var releasedRetention = retention{32 << 20, 2 * time.Minute}
 
-func retentionOf(m *wire.Marks) retention {
-	return retention{cmp.Or(toInt(m.RetainBytes), releasedRetention.bytes), cmp.Or(m.RetainFor, releasedRetention.age)}
+// anyRetention goes with a gap that a search has failed to fill. Nobody searches again.
+var anyRetention = retention{math.MaxInt, horizon}
+
+func retentionOf(bytes uint64, age time.Duration) retention {
+	return retention{cmp.Or(toInt(bytes), releasedRetention.bytes), cmp.Or(age, releasedRetention.age)}
+}
+
+func (r retention) gap(m wire.Mark) *wire.Gap {
+	return &wire.Gap{Mark: m, RetainBytes: uint64(r.bytes), RetainFor: r.age}
 }
 
 func toInt(bytes uint64) int { return int(min(bytes, math.MaxInt)) }

@@ -14,12 +14,12 @@ type entry struct {
 	from                 wire.Link // zero for the member's own, and for a gap that it concluded
 	payload              []byte
 	signature            *wire.Signature
+	gap                  *retention // within which the batches are known to be gone; nil in a batch
 	count, offset, total int32
-	gap                  bool
 }
 
 // entryOverhead is the size of an entry, on a machine of 64 bits.
-const entryOverhead = 88
+const entryOverhead = 96
 
 // cost is the same at every member, so a sender's window means the same to all.
 func (e *entry) cost() int {
@@ -29,7 +29,7 @@ func (e *entry) cost() int {
 	return len(e.payload) + entryOverhead
 }
 
-func (e *entry) own() bool { return e.from == 0 && !e.gap }
+func (e *entry) own() bool { return e.from == 0 && e.gap == nil }
 
 func batchEntry(s *sender, b *wire.Batch, from wire.Link, now clock.Time) entry {
 	return entry{
@@ -51,13 +51,12 @@ type store struct {
 	begun    bool // it has a starting point: nothing, or a neighbour's marks
 	joinedAt clock.Time
 
-	limit   retention
-	passive bool // so it has taken gaps that it could have fetched
+	limit retention
 }
 
 func newStore(cfg Config) store {
 	// Positions start at 1, so that a link that acknowledged nothing is behind.
-	return store{ring: ring{tail: 1, head: 1}, limit: retention{cfg.RetainBytes, cfg.RetainFor}, passive: cfg.Passive}
+	return store{ring: ring{tail: 1, head: 1}, limit: retention{cfg.RetainBytes, cfg.RetainFor}}
 }
 
 func (st *store) add(e entry) {
