@@ -1,135 +1,244 @@
 package torture
 
 import (
-	"encoding/json"
-	"fmt"
-	"os"
-	"os/exec"
-	"path/filepath"
-	"strings"
+	"go/ast"
+	"go/parser"
+	"go/token"
+	"slices"
+	"strconv"
 	"testing"
+	"time"
+
+	"github.com/yoidnet/overlay/internal/engine"
+	"github.com/yoidnet/overlay/internal/lab/sim"
+	"github.com/yoidnet/overlay/internal/service/flood"
+	"github.com/yoidnet/overlay/internal/wire"
+	"github.com/yoidnet/overlay/internal/wire/clock"
+	"github.com/yoidnet/overlay/internal/wire/event"
 )
 
-// Each fault changes one piece of the real source, at build time only. One build
-// holds them all: in the broken text, $sound is the text that it replaces, and
-// $on is true in the run that tests this fault.
-var planted = []struct {
-	name          string
-	caughtBy      Check
-	file          string
-	sound, broken string
-}{
-	{
-		"copies pass", NoDuplicate, "internal/service/flood/log.go",
-		"b.Index <= s.high.index ||", "b.Index < s.high.index || !$on && $sound",
-	},
-	{
-		"gaps go unreported", NoSilentLoss, "internal/service/flood/reader.go",
-		"return d, s.read.owed && d.First <= d.Last", "$sound && !$on",
-	},
-	{
-		"the reader takes turns between senders", CausalOrder, "internal/service/flood/reader.go",
-		"case r.pos < st.head:", `$sound
-			if a, b := st.at(r.pos), st.at(r.pos+1); $on && r.pos+1 < st.head && a.sender != b.sender {
-				*a, *b = *b, *a
-			}`,
-	},
-	{
-		"a newcomer states gaps at once", NoNeedlessGap, "internal/service/flood/feed.go",
-		"len(floors) == 0", "$sound || $on",
-	},
-	{
-		"a wave waits for nobody", Flush, "internal/service/flood/waves.go",
-		"s.head <= beyond.stored", "$sound || $on",
-	},
-	{
-		"a lone member vouches for all", HonestFlush, "internal/engine/flush.go",
-		"vouches && e.solitude.cut", "$sound && !$on",
-	},
-	{
-		"a member that retains less states gaps", NoLossByOthers, "internal/service/flood/feed.go",
-		"within.lessThan(f.expects)", "!$on && ($sound)",
-	},
-	{
-		"senders outwait every reader", NoLongStop, "internal/service/flood/flush.go",
-		"reach.idle && len", "!$on && $sound",
-	},
-	{
-		"a clock that stood still is trusted", NoSilentLoss, "internal/service/flood/read.go",
-		"l.reader.owedFrom = -clock.Never", "if !$on { $sound }",
-	},
-	{
-		"a parent takes no slot", Neighbors, "internal/hmtp/view.go",
-		"n--", "if !$on { $sound }",
-	},
-	{
-		"no root yields", OneTree, "internal/hmtp/merge.go",
-		"t.consider(s, a)", "if !$on { $sound }",
-	},
-	{
-		"all who see a loop break it", OneBreaker, "internal/loopdetect/loopdetect.go",
-		"at >= 0 && (newParent ||", "$sound $on ||",
-	},
-	{
-		"classes count for nothing", ClassOrder, "internal/refine/class.go",
-		"return r.parentClass() < r.cfg.Class", "$sound && !$on",
-	},
+type plantedFault struct {
+	name     string
+	caughtBy Check
+	needs    func(plan) bool // of a seed, for the fault to show
+	plant    func(*saboteur)
 }
 
-// buildDamaged builds the hunter against a protocol with the planted faults.
-func buildDamaged(t *testing.T) (program string) {
-	must := func(err error) {
-		t.Helper()
-		if err != nil {
-			t.Fatal(err)
-		}
-	}
-	sources := map[string]string{}
-	for i, fault := range planted {
-		path, err := filepath.Abs(filepath.Join("..", "..", "..", fault.file))
-		must(err)
-		if sources[path] == "" {
-			source, err := os.ReadFile(path)
-			must(err)
-			sources[path] = string(source)
-		}
-		if n := strings.Count(sources[path], fault.sound); n != 1 {
-			t.Fatalf("%s holds %q %d times, want once: adapt the fault %q to the source", fault.file, fault.sound, n, fault.name)
-		}
-		broken := strings.NewReplacer("$sound", fault.sound, "$on", fmt.Sprintf(`(planted == "%d")`, i)).Replace(fault.broken)
-		sources[path] = strings.Replace(sources[path], fault.sound, broken, 1)
-		pkg := filepath.Dir(path)
-		sources[filepath.Join(pkg, "planted.go")] = fmt.Sprintf(`package %s; import "os"; var planted = os.Getenv("PLANTED")`, filepath.Base(pkg))
-	}
-	dir, replace := t.TempDir(), map[string]string{}
-	for path, source := range sources {
-		replace[path] = filepath.Join(dir, fmt.Sprint(len(replace), ".go"))
-		must(os.WriteFile(replace[path], []byte(source), 0o600))
-	}
-	overlay, program := filepath.Join(dir, "overlay.json"), filepath.Join(dir, "hunt.exe")
-	text, err := json.Marshal(map[string]map[string]string{"Replace": replace})
-	must(err)
-	must(os.WriteFile(overlay, text, 0o600))
-	if out, err := exec.CommandContext(t.Context(), "go", "build", "-overlay", overlay, "-o", program, "./testdata/hunt").CombinedOutput(); err != nil {
-		t.Fatalf("%v\n%s", err, out)
-	}
-	return program
-}
+func anyPlan(plan) bool        { return true }
+func hasDatagrams(p plan) bool { return p.bursts > 0 }
+func saturates(p plan) bool    { return p.saturating }
 
-func TestPlantedFaultsAreCaught(t *testing.T) {
-	if testing.Short() {
-		t.Skip("builds the protocol a second time")
-	}
-	hunter := buildDamaged(t)
-	for i, fault := range planted {
-		t.Run(fault.name, func(t *testing.T) {
-			t.Parallel()
-			cmd := exec.CommandContext(t.Context(), hunter, string(fault.caughtBy))
-			cmd.Env = append(os.Environ(), fmt.Sprint("PLANTED=", i), "GOGC=800")
-			out, err := cmd.CombinedOutput()
-			if t.Logf("%s", out); err != nil {
-				t.Error(err)
+var planted = []plantedFault{
+	{"a bit of a message flips", Intact, anyPlan, func(s *saboteur) {
+		s.deliveries(func(_ *sim.Member, d flood.Delivery) []flood.Delivery {
+			if len(d.Batch) > 0 {
+				d.Batch[len(d.Batch)-1] ^= 1
+			}
+			return list(d)
+		})
+	}},
+	{"a message comes back to its sender", Intact, anyPlan, func(s *saboteur) {
+		s.deliveries(func(_ *sim.Member, d flood.Delivery) []flood.Delivery {
+			if sender := s.member(d.From.Node); sender != nil {
+				s.honest.OnDelivery(sender, d)
+			}
+			return list(d)
+		})
+	}},
+	{"a datagram changes its channel", Intact, hasDatagrams, func(s *saboteur) {
+		s.datagrams(func(d wire.Datagram) []wire.Datagram {
+			d.Channel += "x"
+			return list(d)
+		})
+	}},
+	{"messages come twice", NoDuplicate, anyPlan, func(s *saboteur) {
+		s.deliveries(func(_ *sim.Member, d flood.Delivery) []flood.Delivery { return list(d, d) })
+	}},
+	{"datagrams come twice", NoDuplicate, hasDatagrams, func(s *saboteur) {
+		s.datagrams(func(d wire.Datagram) []wire.Datagram { return list(d, d) })
+	}},
+	{"a newcomer gets an older message after its first", SenderOrder, anyPlan, olderAfterFirst},
+	{"a message waits for one of another sender", CausalOrder, func(p plan) bool { return p.senders > 1 }, overtake},
+	{"each sender's second message vanishes", NoSilentLoss, anyPlan, func(s *saboteur) {
+		s.deliveries(func(_ *sim.Member, d flood.Delivery) []flood.Delivery {
+			return slices.DeleteFunc(list(d), func(d flood.Delivery) bool { return d.First == 2 })
+		})
+	}},
+	{"gaps go unreported", NoSilentLoss, func(p plan) bool { return p.retainFor < time.Minute }, func(s *saboteur) {
+		s.deliveries(func(_ *sim.Member, d flood.Delivery) []flood.Delivery {
+			return slices.DeleteFunc(list(d), func(d flood.Delivery) bool { return d.Lost })
+		})
+	}},
+	{"messages turn into gaps", NoNeedlessGap, anyPlan, func(s *saboteur) {
+		s.deliveries(func(_ *sim.Member, d flood.Delivery) []flood.Delivery { return list(asGap(d)) })
+	}},
+	{"a member that retains less makes gaps for others", NoLossByOthers, func(p plan) bool { return p.unequal }, func(s *saboteur) {
+		s.deliveries(func(m *sim.Member, d flood.Delivery) []flood.Delivery {
+			if slices.ContainsFunc(s.sim.Members(), func(o *sim.Member) bool { return o.Config.RetainFor < m.Config.RetainFor }) {
+				d = asGap(d)
+			}
+			return list(d)
+		})
+	}},
+	{"one member has its messages later than Flush says", Flush, anyPlan, func(s *saboteur) {
+		s.deliveries(func(m *sim.Member, d flood.Delivery) []flood.Delivery {
+			if m.Host != 0 {
+				return list(d)
+			}
+			s.sim.After(time.Second, func() { s.honest.OnDelivery(m, d) })
+			return nil
+		})
+	}},
+	{"Flush succeeds though nobody gets anything", HonestFlush, anyPlan, func(s *saboteur) {
+		s.deliveries(func(*sim.Member, flood.Delivery) []flood.Delivery { return nil })
+	}},
+	{"senders outwait a stopped reader", NoLongStop, saturates, func(s *saboteur) {
+		s.lie(func(cfg *engine.Config) { cfg.StallTimeout = time.Hour })
+		s.deliveries(func(m *sim.Member, d flood.Delivery) []flood.Delivery {
+			if len(d.Batch) >= bulkSize {
+				m.ReadEvery(clock.Never)
+			}
+			return list(d)
+		})
+	}},
+	{"members get channels that they did not ask for", Subscribers, hasDatagrams, func(s *saboteur) {
+		s.after(event.Joined, func(m *sim.Member, _ event.Event) { m.Subscribe(channels[0], true) })
+	}},
+	{"no datagram arrives", Subscribers, hasDatagrams, func(s *saboteur) {
+		s.datagrams(func(wire.Datagram) []wire.Datagram { return nil })
+	}},
+	{"a subscription never ends", Subscribers, hasDatagrams, func(s *saboteur) {
+		s.after(event.Joined, func(m *sim.Member, _ event.Event) { m.Subscribe("unused", true) })
+	}},
+	{"answers to a census lose their members", Census, anyPlan, func(s *saboteur) {
+		s.wiring.OnFrame = func(_ int, _ *sim.Member, f wire.Frame) {
+			if answer, ok := f.(*wire.CensusReply); ok {
+				answer.Members = nil
+			}
+		}
+	}},
+	{"watchers stop watching", Census, func(p plan) bool { return p.watchers }, func(s *saboteur) {
+		s.after(event.Joined, func(m *sim.Member, _ event.Event) { m.Watch(false) })
+	}},
+	{"logs keep more than their retention", Bounded, func(p plan) bool { return p.saturating && p.retainBytes <= 1<<20 }, func(s *saboteur) {
+		s.lie(func(cfg *engine.Config) { cfg.RetainBytes = 32 << 20 })
+	}},
+	{"members take one neighbour too many", Neighbors, anyPlan, func(s *saboteur) {
+		s.lie(func(cfg *engine.Config) { cfg.MaxNeighbors++ })
+	}},
+	{"the breaker's parent breaks the loop too", OneBreaker, crossesMoves, func(s *saboteur) {
+		s.after(event.LoopBroken, func(_ *sim.Member, e event.Event) {
+			if parent := s.member(e.Peer); parent != nil {
+				e.Peer = parent.Status().Parent
+				s.honest.OnEvent(parent, e)
 			}
 		})
+	}},
+	{"classes count for nothing", ClassOrder, func(p plan) bool { return p.classes }, func(s *saboteur) {
+		s.lie(func(cfg *engine.Config) { cfg.Class = 0 })
+	}},
+	{"a partition never heals", OneTree, anyPlan, func(s *saboteur) {
+		s.after(event.Attached, func(m *sim.Member, _ event.Event) {
+			if m.Host == 0 {
+				s.sim.Partition(0)
+			}
+		})
+	}},
+	{"a join never returns", Progress, anyPlan, func(s *saboteur) {
+		s.wiring.OnEvent = func(m *sim.Member, e event.Event) {
+			if m.Host != 0 || e.Kind != event.Joined {
+				s.honest.OnEvent(m, e)
+			}
+		}
+	}},
+	{"a member panics", NoPanic, anyPlan, func(s *saboteur) {
+		s.after(event.Attached, func(*sim.Member, event.Event) { panic("planted") })
+	}},
+}
+
+func crossesMoves(p plan) bool {
+	return p.faultCount >= 8 && slices.ContainsFunc(p.faults, func(f fault) bool { return f.name == "crossed moves" })
+}
+
+func olderAfterFirst(s *saboteur) {
+	heard := map[[2]wire.Node]bool{} // by reader and sender
+	s.deliveries(func(m *sim.Member, d flood.Delivery) []flood.Delivery {
+		pair := [2]wire.Node{m.Node, d.From.Node}
+		if heard[pair] || d.First == 1 {
+			heard[pair] = true
+			return list(d)
+		}
+		older := d
+		older.First, older.Last = d.First-1, d.First-1
+		return list(d, older)
+	})
+}
+
+// overtake holds each message back until the next, which goes first if it is another sender's.
+func overtake(s *saboteur) {
+	held := map[*sim.Member]flood.Delivery{}
+	s.deliveries(func(m *sim.Member, d flood.Delivery) []flood.Delivery {
+		earlier, holds := held[m]
+		switch {
+		case !holds:
+			held[m] = d
+			return nil
+		case earlier.From == d.From:
+			held[m] = d
+			return list(earlier)
+		}
+		delete(held, m)
+		return list(d, earlier)
+	})
+}
+
+// Any change to the protocol gives a seed another run, so each fault looks for a
+// seed of its own, among small groups, which are quick.
+func TestPlantedFaultsAreCaught(t *testing.T) {
+	if testing.Short() {
+		t.Skip("each seed runs in one goroutine")
+	}
+	const tries, largest = 100, 10
+	for _, fault := range planted {
+		t.Run(fault.name, func(t *testing.T) {
+			t.Parallel()
+			for seed, tried := uint64(1), 0; tried < tries; seed++ {
+				if p := drawPlan(newDice(seed)); p.members > largest || !fault.needs(p) {
+					continue
+				}
+				tried++
+				if v := sabotaged(seed, fault.plant).Violation; v != nil && v.Check == fault.caughtBy {
+					t.Logf("seed %d, try %d: %.200v", seed, tried, v)
+					check(t, Run(seed))
+					return
+				}
+			}
+			t.Errorf("%q objected to none of %d seeds", fault.caughtBy, tries)
+		})
+	}
+}
+
+func TestEveryCheckerHasAPlantedFault(t *testing.T) {
+	file, err := parser.ParseFile(token.NewFileSet(), "torture.go", nil, 0)
+	if err != nil {
+		t.Fatal(err)
+	}
+	unproved := map[Check]bool{}
+	for node := range ast.Preorder(file) {
+		if spec, ok := node.(*ast.ValueSpec); ok && len(spec.Values) == 1 {
+			if kind, ok := spec.Type.(*ast.Ident); ok && kind.Name == "Check" {
+				name, _ := strconv.Unquote(spec.Values[0].(*ast.BasicLit).Value) // the parser has accepted it
+				unproved[Check(name)] = true
+			}
+		}
+	}
+	if len(unproved) == 0 {
+		t.Fatal("found no checkers")
+	}
+	for _, fault := range planted {
+		delete(unproved, fault.caughtBy)
+	}
+	for name := range unproved {
+		t.Errorf("no planted fault proves that %q can object", name)
 	}
 }

@@ -70,7 +70,9 @@ func (m *member) String() string { return fmt.Sprintf("host %d", m.Host) }
 // staying reports whether the member runs and means to go on.
 func (m *member) staying() bool { return m.Alive() && !m.leaving }
 
-func newRun(seed uint64, t *trace) *run {
+// newRun prepares a seed. Each of rigs may change how the simulator is wired to
+// the checkers, which is where tests plant their faults.
+func newRun(seed uint64, t *trace, rigs ...func(*sim.Config)) *run {
 	d := newDice(seed)
 	r := &run{plan: drawPlan(d), dice: d, seed: seed, trace: t, byNode: map[wire.Node]*member{}}
 	cfg := sim.Config{
@@ -83,6 +85,9 @@ func newRun(seed uint64, t *trace) *run {
 	}
 	if t != nil && t.frames {
 		cfg.OnFrame = r.traceFrame
+	}
+	for _, rig := range rigs {
+		rig(&cfg)
 	}
 	r.sim = sim.New(cfg)
 	for host := range r.members + r.spare {

@@ -11,6 +11,9 @@ import (
 // summed over all receivers.
 const bulkBudget = 48 << 20
 
+// bulkSize is that of a saturating sender's messages.
+const bulkSize = 32 << 10
+
 type workload struct {
 	speakers []*member // one that goes is replaced
 	replies  int       // left to send
@@ -87,8 +90,8 @@ func (r *run) runJob(m *member) {
 }
 
 func (r *run) saturate(m *member, budget *int) {
-	for ; *budget > 0 && !r.weather.healed; *budget -= 32 << 10 {
-		if !r.publish(m, 32<<10, 1) {
+	for ; *budget > 0 && !r.weather.healed; *budget -= bulkSize {
+		if !r.publish(m, bulkSize, 1) {
 			m.WhenReady(func() { r.saturate(m, budget) })
 			return
 		}
