@@ -13,8 +13,8 @@ import (
 
 	"github.com/yoidnet/overlay/internal/host/locator"
 	"github.com/yoidnet/overlay/internal/host/registry"
-	"github.com/yoidnet/overlay/internal/transport"
 	"github.com/yoidnet/overlay/internal/wire"
+	"github.com/yoidnet/overlay/transport"
 )
 
 // Any server answers for any group, by asking the group's first holder. The
@@ -74,8 +74,8 @@ type cluster struct {
 
 func newCluster(s *Server, cfg ClusterConfig, findSiblings discovery) (*cluster, error) {
 	c := &cluster{
-		server: s, client: locator.NewClient(s.endpoint), errands: make(chan struct{}, maxErrands),
-		self: sibling{addr: s.endpoint.LocalAddr(), key: s.endpoint.PublicKey()},
+		server: s, client: locator.NewClient(s.socket), errands: make(chan struct{}, maxErrands),
+		self: sibling{addr: s.socket.UDP.LocalAddr(), key: s.socket.PublicKey()},
 	}
 	for _, secret := range locator.Spellings(cfg.Secret) {
 		c.keys = append(c.keys, transport.DeriveKey("\x00cluster", secret)) // no group can have that name
@@ -219,7 +219,7 @@ func (c *cluster) answerSibling(body []byte) []byte {
 		return locator.EncodeReply(nil, fmt.Errorf("%w: %w", wire.ErrMalformed, err))
 	}
 	if e.Request == nil {
-		c.server.endpoint.Pass(e.Addr, e.Sealed)
+		c.server.socket.SendSealed(e.Addr, e.Sealed)
 		return locator.EncodeReply(&wire.Roster{}, nil)
 	}
 	name, req, err := locator.DecodeRequest(e.Request)

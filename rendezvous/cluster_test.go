@@ -15,8 +15,8 @@ import (
 	"github.com/yoidnet/overlay/internal/host/locator"
 	"github.com/yoidnet/overlay/internal/host/registry"
 	"github.com/yoidnet/overlay/internal/lab/memnet"
-	"github.com/yoidnet/overlay/internal/transport"
 	"github.com/yoidnet/overlay/internal/wire"
+	"github.com/yoidnet/overlay/transport"
 	"github.com/yoidnet/overlay/yoid"
 )
 

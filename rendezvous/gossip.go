@@ -181,7 +181,7 @@ func (g *gossip) advertised(given string, bound netip.AddrPort) (netip.AddrPort,
 			break
 		}
 	}
-	if own := g.cluster.server.endpoint.Addrs(toward); len(own) > 0 {
+	if own := g.cluster.server.socket.UDP.Addrs(toward); len(own) > 0 {
 		return netip.AddrPortFrom(own[0].Addr(), bound.Port()), nil
 	}
 	return bound, errors.New("the cluster finds no address of this host to advertise: give one")

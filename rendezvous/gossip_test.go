@@ -17,7 +17,7 @@ import (
 	"go.uber.org/goleak"
 
 	"github.com/yoidnet/overlay/internal/host/locator"
-	"github.com/yoidnet/overlay/internal/transport"
+	"github.com/yoidnet/overlay/transport"
 )
 
 func onLoopback(t *testing.T, cluster ClusterConfig, findSiblings discovery) *Server {

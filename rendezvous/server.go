@@ -14,10 +14,12 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/yoidnet/overlay/internal/host/call"
 	"github.com/yoidnet/overlay/internal/host/locator"
+	"github.com/yoidnet/overlay/internal/host/quicsocket"
 	"github.com/yoidnet/overlay/internal/host/registry"
-	"github.com/yoidnet/overlay/internal/transport"
 	"github.com/yoidnet/overlay/internal/wire"
+	"github.com/yoidnet/overlay/transport"
 )
 
 // Config describes a server. The zero value works.
@@ -45,10 +47,10 @@ type Server struct {
 	token   string
 	started time.Time
 
-	ready    chan struct{} // closed once the fields below it are set
-	endpoint *transport.Endpoint
-	log      *slog.Logger // safe under any lock, unlike Config.Logger
-	cluster  *cluster     // nil for a single server
+	ready   chan struct{} // closed once the fields below it are set
+	socket  *quicsocket.Socket
+	log     *slog.Logger // safe under any lock, unlike Config.Logger
+	cluster *cluster     // nil for a single server
 
 	requests, denied, full, badToken, malformed, forwarded atomic.Uint64
 
@@ -68,30 +70,30 @@ func listen(cfg Config, findSiblings discovery) (*Server, error) {
 	}
 	s := &Server{token: cfg.Token, started: time.Now(), ready: make(chan struct{}), table: registry.New(rand.Uint64())}
 	var err error
-	s.endpoint, err = transport.ListenRendezvous(transport.Config{Listen: cfg.Listen, Conn: cfg.Conn, Key: cfg.Key, Logger: cfg.Logger}, s.answer)
+	s.socket, err = call.Listen(transport.Config{Listen: cfg.Listen, Conn: cfg.Conn, Key: cfg.Key, Logger: cfg.Logger}, s.answer)
 	if err != nil {
 		return nil, err
 	}
-	s.log = s.endpoint.Logger()
+	s.log = s.socket.Logger()
 	if cfg.Cluster.Listen != "" {
 		s.cluster, err = newCluster(s, cfg.Cluster, findSiblings)
 	}
 	if close(s.ready); err != nil {
-		_ = s.endpoint.Close()
+		_ = s.socket.Close()
 		return nil, err
 	}
 	return s, nil
 }
 
 // Addr returns the address that the server is bound to, as a *net.UDPAddr.
-func (s *Server) Addr() net.Addr { return net.UDPAddrFromAddrPort(s.endpoint.LocalAddr()) }
+func (s *Server) Addr() net.Addr { return net.UDPAddrFromAddrPort(s.socket.UDP.LocalAddr()) }
 
 // Key returns what follows ?key= in a URL that pins this server.
-func (s *Server) Key() string { return fmt.Sprintf("%x", s.endpoint.PublicKey()) }
+func (s *Server) Key() string { return fmt.Sprintf("%x", s.socket.PublicKey()) }
 
 // Err returns nil unless the server's socket has failed for good. Such a server
 // answers nobody: close it, and start another.
-func (s *Server) Err() error { return s.endpoint.Err() }
+func (s *Server) Err() error { return s.socket.UDP.Err() }
 
 // Close stops the server, and may be called again. Running groups go on without it.
 // In a cluster it takes 1 to 4 seconds.
@@ -99,7 +101,7 @@ func (s *Server) Close() error {
 	if s.cluster != nil {
 		s.cluster.close()
 	}
-	return s.endpoint.Close()
+	return s.socket.Close()
 }
 
 // Stats is a snapshot of a server. The counts run from its start.
@@ -138,15 +140,15 @@ type query struct {
 	from  registry.Caller
 }
 
-func (s *Server) answer(call transport.Request) []byte {
+func (s *Server) answer(request call.Request) []byte {
 	<-s.ready
-	if s.cluster != nil && s.cluster.admits(call.Group) {
-		call.Trust()
-		return s.cluster.answerSibling(call.Body)
+	if s.cluster != nil && s.cluster.admits(request.Group) {
+		request.Trust()
+		return s.cluster.answerSibling(request.Body)
 	}
 	s.requests.Add(1)
 	var roster *wire.Roster
-	q, err := s.admit(call)
+	q, err := s.admit(request)
 	switch {
 	case err != nil:
 	case s.cluster != nil:
@@ -156,28 +158,28 @@ func (s *Server) answer(call transport.Request) []byte {
 	}
 	if err != nil {
 		s.countRefusal(err)
-		s.log.Debug("request refused", "group", q.group.Name, "from", call.From, "error", err)
+		s.log.Debug("request refused", "group", q.group.Name, "from", request.From, "error", err)
 		return locator.EncodeReply(nil, err)
 	}
 	if roster.Found {
-		s.log.Debug("group founded", "group", q.group.Name, "from", call.From)
+		s.log.Debug("group founded", "group", q.group.Name, "from", request.From)
 	}
-	roster.Seen = &call.From
+	roster.Seen = &request.From
 	return locator.EncodeReply(roster, nil)
 }
 
-func (s *Server) admit(call transport.Request) (query, error) {
-	name, req, err := locator.DecodeRequest(call.Body)
-	q := query{registry.Group{Name: name, Key: call.Group}, req, registry.Caller{Addr: call.From}}
+func (s *Server) admit(request call.Request) (query, error) {
+	name, req, err := locator.DecodeRequest(request.Body)
+	q := query{registry.Group{Name: name, Key: request.Group}, req, registry.Caller{Addr: request.From}}
 	if err != nil {
 		return q, err
 	}
-	if s.token != "" && !call.ProvesToken(req.Token, s.token) {
+	if s.token != "" && !request.ProvesToken(req.Token, s.token) {
 		return q, locator.ErrToken
 	}
-	locator.Localize(req, call.From.Addr())
+	locator.Localize(req, request.From.Addr())
 	if req.Token = nil; !req.Advertised {
-		req.Self = req.Self.SeenAt(call.From)
+		req.Self = req.Self.SeenAt(request.From)
 	}
 	return q, nil
 }
@@ -211,7 +213,7 @@ func (s *Server) handle(q query) (*wire.Roster, error) {
 	// A knock goes only where a holder of the group's key has called from.
 	for _, to := range callers {
 		if s.cluster == nil || !s.cluster.passElsewhere(to, q.req.Sealed) {
-			s.endpoint.Pass(to.Addr, q.req.Sealed)
+			s.socket.SendSealed(to.Addr, q.req.Sealed)
 		}
 	}
 	return roster, err

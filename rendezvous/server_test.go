@@ -15,11 +15,12 @@ import (
 
 	"go.uber.org/goleak"
 
+	"github.com/yoidnet/overlay/internal/host/call"
 	"github.com/yoidnet/overlay/internal/host/locator"
 	"github.com/yoidnet/overlay/internal/host/registry"
 	"github.com/yoidnet/overlay/internal/lab/memnet"
-	"github.com/yoidnet/overlay/internal/transport"
 	"github.com/yoidnet/overlay/internal/wire"
+	"github.com/yoidnet/overlay/transport"
 	"github.com/yoidnet/overlay/yoid"
 )
 
@@ -113,7 +114,7 @@ func TestTokenSecretAndPinnedKey(t *testing.T) {
 			{url, yoid.GroupConfig{}, locator.ErrToken},
 			{url, yoid.GroupConfig{Token: "token"}, locator.ErrToken},
 			{url, yoid.GroupConfig{Token: "t0ken", Secret: "other"}, yoid.ErrDenied},
-			{"yoid://192.0.2.1/g?key=" + yoid.ID{1}.String(), yoid.GroupConfig{Token: "t0ken"}, transport.ErrWrongServer},
+			{"yoid://192.0.2.1/g?key=" + yoid.ID{1}.String(), yoid.GroupConfig{Token: "t0ken"}, call.ErrWrongServer},
 		} {
 			start := time.Now()
 			if _, err := w.join(c.url, c.cfg); !errors.Is(err, c.want) || strings.Contains(err.Error(), "t0ken") || time.Since(start) > 20*time.Millisecond {

@@ -10,9 +10,10 @@ import (
 	"github.com/yoidnet/overlay/internal/engine"
 	"github.com/yoidnet/overlay/internal/host/locator"
 	"github.com/yoidnet/overlay/internal/host/payload"
-	"github.com/yoidnet/overlay/internal/transport"
+	"github.com/yoidnet/overlay/internal/host/quicsocket"
 	"github.com/yoidnet/overlay/internal/wire"
 	"github.com/yoidnet/overlay/internal/wire/clock"
+	"github.com/yoidnet/overlay/transport"
 )
 
 // Group is a peer's membership of one group, from Join until Leave or Close.
@@ -206,7 +207,7 @@ func (g *Group) close() {
 	g.mu.Unlock()
 
 	g.inbox.close()
-	g.peer.endpoint.AwaitClosing(func() {
+	quicsocket.Of(g.peer.endpoint).UDP.AwaitClosing(func() {
 		if port != nil {
 			port.Close()
 		}

@@ -5,9 +5,9 @@ import (
 	"net/netip"
 
 	"github.com/yoidnet/overlay/internal/engine"
-	"github.com/yoidnet/overlay/internal/transport"
 	"github.com/yoidnet/overlay/internal/wire"
 	"github.com/yoidnet/overlay/internal/wire/event"
+	"github.com/yoidnet/overlay/transport"
 )
 
 // host carries out the engine's effects, within a step. Nothing here blocks.
@@ -73,7 +73,7 @@ func (h host) Stats(id wire.Link) engine.LinkStats {
 	s := k.conn.Stats()
 	return engine.LinkStats{
 		Received: s.PacketsReceived, Sent: s.PacketsSent, Lost: s.PacketsLost,
-		RTT: s.SmoothedRTT, Deviation: s.MeanDeviation, MinRTT: s.MinRTT, LatestRTT: s.LatestRTT,
+		RTT: s.RTT, Deviation: s.Deviation, MinRTT: s.MinRTT, LatestRTT: s.LatestRTT,
 	}
 }
 

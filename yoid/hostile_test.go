@@ -9,9 +9,10 @@ import (
 	"testing"
 	"time"
 
+	"github.com/yoidnet/overlay/internal/host/call"
 	"github.com/yoidnet/overlay/internal/host/locator"
-	"github.com/yoidnet/overlay/internal/transport"
 	"github.com/yoidnet/overlay/internal/wire"
+	"github.com/yoidnet/overlay/transport"
 	"github.com/yoidnet/overlay/yoid"
 )
 
@@ -55,9 +56,9 @@ func (r *rogue) attach() *transport.Link {
 // wantCutOff reads the control stream to its end.
 func (r *rogue) wantCutOff(what string, link *transport.Link, within time.Duration) {
 	r.Helper()
-	r.must(link.Control().SetReadDeadline(time.Now().Add(within)))
-	if _, err := io.Copy(io.Discard, link.Control()); link.Control().Context().Err() == nil {
-		r.Errorf("%s: still linked after %v: %v", what, within, err)
+	patience := time.AfterFunc(within, func() { link.Close(transport.Graceful) })
+	if _, _ = io.Copy(io.Discard, link.Control()); !patience.Stop() {
+		r.Errorf("%s: still linked after %v", what, within)
 	}
 }
 
@@ -119,7 +120,7 @@ func TestLinksAreLimited(t *testing.T) {
 		}
 		time.Sleep(time.Second)
 		for _, link := range links {
-			if link.Control().Context().Err() == nil {
+			if link.Control().TryWrite(nil) {
 				open++
 			}
 		}
@@ -137,7 +138,7 @@ func TestServerCannotJoinOrStandInForAGroup(t *testing.T) {
 		w.must(err)
 		// The server names an accomplice as the root, who knows all that it knows.
 		accomplice := w.newMember(yoid.Config{})
-		server, err := transport.ListenRendezvous(transport.Config{Conn: conn}, func(r transport.Request) []byte {
+		server, err := call.Listen(transport.Config{Conn: conn}, func(r call.Request) []byte {
 			if r.From == accomplice.addr {
 				return locator.EncodeReply(&wire.Roster{Roots: []wire.Contact{{Node: 1, Addrs: []netip.AddrPort{w.members[1].addr}}}}, nil)
 			}

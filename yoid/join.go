@@ -12,9 +12,9 @@ import (
 	"github.com/yoidnet/overlay/internal/host/locator"
 	"github.com/yoidnet/overlay/internal/host/payload"
 	"github.com/yoidnet/overlay/internal/host/tap"
-	"github.com/yoidnet/overlay/internal/transport"
 	"github.com/yoidnet/overlay/internal/wire"
 	"github.com/yoidnet/overlay/internal/wire/clock"
+	"github.com/yoidnet/overlay/transport"
 )
 
 const (

@@ -9,9 +9,9 @@ import (
 
 	"github.com/yoidnet/overlay/internal/host/locator"
 	"github.com/yoidnet/overlay/internal/host/payload"
-	"github.com/yoidnet/overlay/internal/transport"
 	"github.com/yoidnet/overlay/internal/wire"
 	"github.com/yoidnet/overlay/internal/wire/clock"
+	"github.com/yoidnet/overlay/transport"
 )
 
 // Payloads bypass these buffers, which are small because every link has them.
@@ -138,7 +138,7 @@ func (k *link) fail(err error) {
 	}
 	g, reason := k.g, transport.Abrupt
 	defer g.unlock()
-	if k.conn != nil && (errors.Is(err, wire.ErrMalformed) || errors.Is(err, transport.ErrNotReading)) {
+	if k.conn != nil && (errors.Is(err, wire.ErrMalformed) || errors.Is(err, errNotReading)) {
 		reason = transport.Malformed
 		g.log.Warn("closed a link", "peer", ID(k.conn.Peer()).Short(), "error", err)
 	}
@@ -147,7 +147,7 @@ func (k *link) fail(err error) {
 		g.log.Debug("a link did not come up", "error", err)
 	}
 	k.close(reason)
-	g.engine.LinkDown(g.now, k.id, transport.IsGraceful(err))
+	g.engine.LinkDown(g.now, k.id, errors.Is(err, transport.Graceful))
 }
 
 func (k *link) close(reason transport.Reason) {

@@ -1,13 +1,10 @@
 package yoid
 
 import (
-	"errors"
-
 	pool "github.com/libp2p/go-buffer-pool"
-	"github.com/quic-go/quic-go"
 
-	"github.com/yoidnet/overlay/internal/transport"
 	"github.com/yoidnet/overlay/internal/wire"
+	"github.com/yoidnet/overlay/transport"
 )
 
 const (
@@ -30,7 +27,7 @@ func (k *link) sendControl(f wire.Frame) {
 		return
 	}
 	b := wire.Append(nil, f)
-	if err := k.conn.Control().TryWriteAll(b); errors.Is(err, quic.ErrWouldBlock) {
+	if !k.conn.Control().TryWrite(b) {
 		k.controlBacklog = b
 		k.g.workers.Go(k.writeControlBacklog)
 	}
@@ -86,7 +83,7 @@ func (k *link) writeData() {
 			}
 			continue
 		}
-		err := k.conn.WriteData(b)
+		_, err := k.conn.Data().Write(b)
 		if pool.Put(b); err != nil {
 			k.fail(err)
 		}

@@ -11,7 +11,8 @@ import (
 	"sync"
 
 	"github.com/yoidnet/overlay/internal/host/locator"
-	"github.com/yoidnet/overlay/internal/transport"
+	"github.com/yoidnet/overlay/internal/host/quicsocket"
+	"github.com/yoidnet/overlay/transport"
 )
 
 // Peer is an identity and a UDP socket. It can be in many groups.
@@ -46,7 +47,7 @@ func NewPeer(cfg Config) (*Peer, error) {
 	if err != nil {
 		return nil, err
 	}
-	p := &Peer{cfg: cfg, keyGiven: keyGiven, log: endpoint.Logger(), endpoint: endpoint, rendezvous: locator.NewClient(endpoint), advertised: advertised, groups: map[*Group]struct{}{}}
+	p := &Peer{cfg: cfg, keyGiven: keyGiven, log: quicsocket.Of(endpoint).Logger(), endpoint: endpoint, rendezvous: locator.NewClient(endpoint), advertised: advertised, groups: map[*Group]struct{}{}}
 	context.AfterFunc(endpoint.Working(), p.closeGroups)
 	if err := p.startTelemetry(); err != nil {
 		p.Close()
@@ -92,7 +93,7 @@ func (p *Peer) join(ctx context.Context, address locator.URL, cfg GroupConfig, o
 	address.Token = cfg.Token
 	g := newGroup(p, address, cfg)
 	if g.outside = outside; !p.add(g) {
-		return nil, closedBy(p.endpoint.Err())
+		return nil, closedBy(context.Cause(p.endpoint.Working()))
 	}
 	if err := g.tracedJoin(ctx); err != nil {
 		g.close()
@@ -103,7 +104,7 @@ func (p *Peer) join(ctx context.Context, address locator.URL, cfg GroupConfig, o
 
 // failure is nil unless the socket has failed for good.
 func (p *Peer) failure() error {
-	if err := p.endpoint.Err(); err != nil {
+	if err := context.Cause(p.endpoint.Working()); err != nil {
 		return closedBy(err)
 	}
 	return nil
@@ -133,7 +134,7 @@ func (p *Peer) remove(g *Group) {
 func (p *Peer) Close() error {
 	p.closeGroups()
 	p.telemetry.stop()
-	p.endpoint.AwaitClosing(p.rendezvous.Close)
+	quicsocket.Of(p.endpoint).UDP.AwaitClosing(p.rendezvous.Close)
 	return p.endpoint.Close()
 }
 

@@ -1,9 +1,9 @@
 package yoid
 
 import (
+	"errors"
 	"time"
 
-	"github.com/yoidnet/overlay/internal/transport"
 	"github.com/yoidnet/overlay/internal/wire"
 )
 
@@ -17,6 +17,8 @@ const (
 	readCheckTimeout = 10 * time.Second
 )
 
+var errNotReading = errors.New("the other end has stopped reading")
+
 type readCheckState uint8
 
 const (
@@ -28,7 +30,8 @@ const (
 
 type readCheck struct {
 	state     readCheckState
-	wroteMore bool // since the question
+	wroteMore bool   // since the question
+	sent      uint64 // of the data stream, at the last look
 	timer     *time.Timer
 }
 
@@ -51,13 +54,16 @@ func (k *link) readCheckDue() {
 	if !k.lock() {
 		return
 	}
-	state := k.readCheck.state
-	if state == askLater {
-		k.readCheck.state = askNow
+	c, sent := &k.readCheck, k.conn.Stats().DataSent
+	waiting := c.state == askLater || c.state == askNow && sent > c.sent
+	overdue := !waiting && c.state != nothingToAsk
+	if waiting {
+		c.sent = sent
+		k.setReadCheck(askNow, readCheckTimeout)
 		k.wakeWriter()
 	}
-	if k.g.unlock(); state == asked {
-		k.fail(transport.ErrNotReading)
+	if k.g.unlock(); overdue {
+		k.fail(errNotReading)
 	}
 }
 

@@ -86,7 +86,7 @@ func (g *Group) Stats() Stats {
 		}
 		q := k.conn.Stats()
 		s.Neighbors = append(s.Neighbors, Neighbor{
-			ID: k.conn.Peer(), Parent: n.Parent, Foster: n.Foster, RTT: q.SmoothedRTT,
+			ID: k.conn.Peer(), Parent: n.Parent, Foster: n.Foster, RTT: q.RTT,
 			BytesSent: q.BytesSent, BytesReceived: q.BytesReceived, PacketsLost: q.PacketsLost, PushBack: k.pushBack,
 		})
 	}

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/yoidnet/overlay/internal/wire"
+	"github.com/yoidnet/overlay/transport"
 	"github.com/yoidnet/overlay/yoid"
 )
 
@@ -73,13 +74,13 @@ func TestCopiesOfAKeyAreToldAndKeepTheirStreamsApart(t *testing.T) {
 func TestOnlyAGivenKeyIsClaimed(t *testing.T) {
 	run(t, lan, func(w *world) {
 		w.join(yoid.GroupConfig{})
-		control := newRogue(w).attach().Control()
+		link := newRogue(w).attach()
 		time.Sleep(100 * time.Millisecond)
 		w.join(yoid.GroupConfig{})
 		_, key, _ := ed25519.GenerateKey(nil)
 		given := w.enter(w.newMember(yoid.Config{Key: key}), yoid.GroupConfig{})
-		w.must(control.SetReadDeadline(time.Now().Add(time.Second)))
-		for frames := wire.NewDecoder(control, 512); ; {
+		defer time.AfterFunc(time.Second, func() { link.Close(transport.Graceful) }).Stop()
+		for frames := wire.NewDecoder(link.Control(), 512); ; {
 			f, err := frames.Next()
 			w.must(err)
 			if claim, ok := f.(*wire.Claim); ok {

@@ -25,8 +25,8 @@ import (
 	"github.com/quic-go/quic-go"
 
 	"github.com/yoidnet/overlay/internal/lab/netlab"
-	"github.com/yoidnet/overlay/internal/transport"
 	"github.com/yoidnet/overlay/internal/wire"
+	"github.com/yoidnet/overlay/transport"
 )
 
 var yoidpeer, rendezvousd string

@@ -9,8 +9,8 @@ import (
 	"time"
 
 	"github.com/yoidnet/overlay/internal/host/locator"
-	"github.com/yoidnet/overlay/internal/transport"
 	"github.com/yoidnet/overlay/internal/wire"
+	"github.com/yoidnet/overlay/transport"
 	"github.com/yoidnet/overlay/yoid"
 )
 

@@ -9,8 +9,8 @@ import (
 	"sync"
 	"time"
 
-	"github.com/yoidnet/overlay/internal/transport"
 	"github.com/yoidnet/overlay/internal/wire"
+	"github.com/yoidnet/overlay/transport"
 )
 
 const (

@@ -10,8 +10,8 @@ import (
 
 	"github.com/quic-go/quic-go"
 
+	"github.com/yoidnet/overlay/internal/host/call"
 	"github.com/yoidnet/overlay/internal/host/locator"
-	"github.com/yoidnet/overlay/internal/transport"
 	"github.com/yoidnet/overlay/internal/wire"
 )
 
@@ -100,7 +100,7 @@ func (e *exam) visit(ctx context.Context, client *locator.Client, url locator.UR
 	switch silence := why(); {
 	case v.survey.Server.IsValid():
 		v.server = ok("server-ok", "%v answers in %v", v.survey.Server, v.survey.RTT.Round(100*time.Microsecond))
-	case errors.Is(v.err, transport.ErrWrongServer):
+	case errors.Is(v.err, call.ErrWrongServer):
 		v.server = find(Problem, "server-wrong-key", "%s answers with another key than the URL pins", server).
 			next("compare it with the key that the server logs at its start; without --identity that changes each time")
 	case errors.As(v.err, new(*quic.IdleTimeoutError)):

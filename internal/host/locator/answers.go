@@ -6,7 +6,7 @@ import (
 	"net/netip"
 	"slices"
 
-	"github.com/yoidnet/overlay/internal/transport"
+	"github.com/yoidnet/overlay/internal/host/call"
 	"github.com/yoidnet/overlay/internal/wire"
 )
 
@@ -14,8 +14,8 @@ import (
 type answer struct {
 	servers []string // one, or those of a cluster
 	key     NamedKey
-	session *transport.Session // nil if there was no reply
-	roster  *wire.Roster       // nil unless err is
+	session *call.Session // nil if there was no reply
+	roster  *wire.Roster  // nil unless err is
 	err     error
 }
 

@@ -12,8 +12,10 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/yoidnet/overlay/internal/transport"
+	"github.com/yoidnet/overlay/internal/host/call"
+	"github.com/yoidnet/overlay/internal/host/quicsocket"
 	"github.com/yoidnet/overlay/internal/wire"
+	"github.com/yoidnet/overlay/transport"
 )
 
 const (
@@ -33,11 +35,11 @@ var (
 
 // Client calls rendezvous servers. It is safe for concurrent use.
 type Client struct {
-	endpoint *transport.Endpoint
-	lookup   func(ctx context.Context, network, host string) ([]netip.Addr, error)
-	ctx      context.Context
-	cancel   context.CancelFunc
-	workers  sync.WaitGroup
+	socket  *quicsocket.Socket
+	lookup  func(ctx context.Context, network, host string) ([]netip.Addr, error)
+	ctx     context.Context
+	cancel  context.CancelFunc
+	workers sync.WaitGroup
 
 	mu    sync.Mutex
 	lines map[string]*line // by list of servers and keys
@@ -49,7 +51,7 @@ type line struct {
 	servers string
 	hangUp  context.CancelFunc
 	ready   chan struct{} // closed once session or err is set
-	session *transport.Session
+	session *call.Session
 	err     error
 	used    atomic.Bool // by a call, after which its server may have died
 
@@ -58,14 +60,14 @@ type line struct {
 	idle  *time.Timer
 }
 
-// NewClient returns a client that calls from e's socket.
-func NewClient(e *transport.Endpoint) *Client {
-	c := &Client{endpoint: e, lookup: net.DefaultResolver.LookupNetIP, lines: make(map[string]*line), hosts: make(map[string]*hostLookup)}
+// NewClient returns a client that calls from a peer's endpoint or a server's socket.
+func NewClient(from quicsocket.Holder) *Client {
+	c := &Client{socket: quicsocket.Of(from), lookup: net.DefaultResolver.LookupNetIP, lines: make(map[string]*line), hosts: make(map[string]*hostLookup)}
 	c.ctx, c.cancel = context.WithCancel(context.Background())
 	return c
 }
 
-// Close ends all calls and connections. It leaves the endpoint open.
+// Close ends all calls and connections. It leaves the socket open.
 func (c *Client) Close() {
 	c.mu.Lock()
 	c.cancel()
@@ -96,7 +98,7 @@ func (c *Client) Call(ctx context.Context, u URL, key *transport.GroupKey, req *
 }
 
 // call also returns the session, which may be closed by now, if there was a reply.
-func (c *Client) call(ctx context.Context, u URL, key *transport.GroupKey, req *wire.Register) (roster *wire.Roster, session *transport.Session, err error) {
+func (c *Client) call(ctx context.Context, u URL, key *transport.GroupKey, req *wire.Register) (roster *wire.Roster, session *call.Session, err error) {
 	if err := checkName(u.Name); err != nil {
 		return nil, nil, fmt.Errorf("%w: %w", ErrBadURL, err)
 	}
@@ -106,7 +108,7 @@ func (c *Client) call(ctx context.Context, u URL, key *transport.GroupKey, req *
 	}
 	for _, token := range Spellings(u.Token) {
 		var reply []byte
-		reply, session, err = c.exchange(ctx, u, key, func(s *transport.Session) []byte {
+		reply, session, err = c.exchange(ctx, u, key, func(s *call.Session) []byte {
 			if token != "" {
 				sent.Token = s.TokenProof(token)
 			}
@@ -128,11 +130,11 @@ func (c *Client) call(ctx context.Context, u URL, key *transport.GroupKey, req *
 
 // Forward is Call for a server that asks another of its cluster.
 func (c *Client) Forward(ctx context.Context, u URL, key *transport.GroupKey, request []byte) ([]byte, error) {
-	reply, _, err := c.exchange(ctx, u, key, func(*transport.Session) []byte { return request })
+	reply, _, err := c.exchange(ctx, u, key, func(*call.Session) []byte { return request })
 	return reply, err
 }
 
-func (c *Client) exchange(ctx context.Context, u URL, key *transport.GroupKey, request func(*transport.Session) []byte) ([]byte, *transport.Session, error) {
+func (c *Client) exchange(ctx context.Context, u URL, key *transport.GroupKey, request func(*call.Session) []byte) ([]byte, *call.Session, error) {
 	for retried := false; ; retried = true {
 		l, reused, err := c.acquire(u)
 		if err != nil {
@@ -198,7 +200,7 @@ func (l *line) await(ctx context.Context) error {
 	}
 }
 
-func (l *line) call(ctx context.Context, key *transport.GroupKey, request func(*transport.Session) []byte, mayBeStale bool) ([]byte, error) {
+func (l *line) call(ctx context.Context, key *transport.GroupKey, request func(*call.Session) []byte, mayBeStale bool) ([]byte, error) {
 	if err := l.await(ctx); err != nil {
 		return nil, err
 	}
@@ -274,7 +276,7 @@ func (c *Client) run(ctx context.Context, l *line, u URL) {
 	errs := make([]error, len(u.Servers))
 	for i, server := range u.Servers {
 		dials.Go(func() {
-			var session *transport.Session
+			var session *call.Session
 			if session, errs[i] = c.dial(dialling, server, u.Keys); errs[i] != nil {
 				return
 			}
@@ -294,10 +296,10 @@ func (c *Client) run(ctx context.Context, l *line, u URL) {
 	}
 }
 
-func (c *Client) dial(ctx context.Context, server string, keys [][32]byte) (*transport.Session, error) {
+func (c *Client) dial(ctx context.Context, server string, keys [][32]byte) (*call.Session, error) {
 	addrs, err := c.resolve(ctx, server)
 	if err != nil {
 		return nil, err
 	}
-	return c.endpoint.DialRendezvous(ctx, addrs, keys...)
+	return call.Dial(ctx, c.socket, addrs, keys...)
 }

@@ -12,10 +12,11 @@ import (
 	"testing/synctest"
 	"time"
 
+	"github.com/yoidnet/overlay/internal/host/call"
 	"github.com/yoidnet/overlay/internal/host/registry"
 	"github.com/yoidnet/overlay/internal/lab/memnet"
-	"github.com/yoidnet/overlay/internal/transport"
 	"github.com/yoidnet/overlay/internal/wire"
+	"github.com/yoidnet/overlay/transport"
 )
 
 const roundTrip = 20 * time.Millisecond
@@ -74,7 +75,7 @@ func (w *world) lookup(ctx context.Context, _, host string) (ips []netip.Addr, e
 // serve starts a server that lists one member, on its own loopback. crash stops it without a word.
 func (w *world) serve(ip string) (crash func()) {
 	conn := must(w.network.Listen(netip.MustParseAddrPort(ip + ":7400")))
-	server := must(transport.ListenRendezvous(transport.Config{Conn: conn}, func(r transport.Request) []byte {
+	server := must(call.Listen(transport.Config{Conn: conn}, func(r call.Request) []byte {
 		return EncodeReply(&wire.Roster{Roots: []wire.Contact{{Node: 1, Addrs: addrs("127.0.0.1:9")}}, Seen: &r.From}, nil)
 	}))
 	crash = func() { conn.Close(); server.Close() }

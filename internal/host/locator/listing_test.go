@@ -9,10 +9,12 @@ import (
 	"testing"
 	"time"
 
+	"github.com/yoidnet/overlay/internal/host/call"
+	"github.com/yoidnet/overlay/internal/host/quicsocket"
 	"github.com/yoidnet/overlay/internal/host/registry"
 	"github.com/yoidnet/overlay/internal/lab/memnet"
-	"github.com/yoidnet/overlay/internal/transport"
 	"github.com/yoidnet/overlay/internal/wire"
+	"github.com/yoidnet/overlay/transport"
 )
 
 // table is the state of one server, or of a cluster.
@@ -27,7 +29,7 @@ func (w *world) serveTable(ips ...string) *table {
 	t, started := &table{groups: registry.New(1)}, time.Now()
 	for _, ip := range ips {
 		conn := must(w.network.Listen(netip.MustParseAddrPort(ip + ":7400")))
-		server := must(transport.ListenRendezvous(transport.Config{Conn: conn}, func(r transport.Request) []byte {
+		server := must(call.Listen(transport.Config{Conn: conn}, func(r call.Request) []byte {
 			t.mu.Lock()
 			defer t.mu.Unlock()
 			t.requests++
@@ -137,8 +139,8 @@ func (dualStack) LocalAddr() net.Addr { return &net.UDPAddr{IP: net.IPv6unspecif
 
 func TestOneHostWithBothIPVersionsIsOneServer(t *testing.T) {
 	simulate(t, func(w *world) {
-		w.client.endpoint = must(transport.Listen(transport.Config{Conn: dualStack{must(w.network.Listen(netip.MustParseAddrPort("10.0.0.2:2")))}}))
-		defer w.client.endpoint.Close()
+		w.client.socket = quicsocket.Of(must(transport.Listen(transport.Config{Conn: dualStack{must(w.network.Listen(netip.MustParseAddrPort("10.0.0.2:2")))}})))
+		defer w.client.socket.Close()
 		w.names["dual.example"], w.names["more.example"] = "192.0.2.1 2001:db8::1", "192.0.2.1 2001:db8::1 192.0.2.2"
 		if dual, more := w.client.serversOf(w.Context(), "dual.example:1"), w.client.serversOf(w.Context(), "more.example:1"); len(dual) != 1 || len(more) != 3 {
 			w.Errorf("got %v and %v", dual, more)

@@ -4,8 +4,8 @@ import (
 	"errors"
 	"fmt"
 
+	"github.com/yoidnet/overlay/internal/host/call"
 	"github.com/yoidnet/overlay/internal/host/registry"
-	"github.com/yoidnet/overlay/internal/transport"
 	"github.com/yoidnet/overlay/internal/wire"
 )
 
@@ -84,7 +84,7 @@ func DecodeReply(b []byte) (*wire.Roster, error) {
 
 // IsRefusal reports whether a call's error is an answer that asking again would not change.
 func IsRefusal(err error) bool {
-	return errors.Is(err, ErrDenied) || errors.Is(err, ErrToken) || errors.Is(err, registry.ErrFull) || errors.Is(err, transport.ErrWrongServer)
+	return errors.Is(err, ErrDenied) || errors.Is(err, ErrToken) || errors.Is(err, registry.ErrFull) || errors.Is(err, call.ErrWrongServer)
 }
 
 func decodeAs[F wire.Frame](b []byte) (F, error) {

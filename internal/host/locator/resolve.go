@@ -68,12 +68,12 @@ func (c *Client) resolve(ctx context.Context, server string) ([]netip.AddrPort, 
 	}
 	var addrs []netip.AddrPort
 	for _, ip := range ips {
-		if addr := netip.AddrPortFrom(ip.Unmap(), port); c.endpoint.CanReach(addr) {
+		if addr := netip.AddrPortFrom(ip.Unmap(), port); c.socket.UDP.CanReach(addr) {
 			addrs = append(addrs, addr)
 		}
 	}
 	if len(addrs) == 0 {
-		return nil, fmt.Errorf("%s has no unicast address that a socket bound to %v can reach: check the URL, or listen on both IP versions", server, c.endpoint.LocalAddr())
+		return nil, fmt.Errorf("%s has no unicast address that a socket bound to %v can reach: check the URL, or listen on both IP versions", server, c.socket.UDP.LocalAddr())
 	}
 	return addrs, nil
 }

@@ -7,9 +7,9 @@ import (
 
 	"golang.org/x/text/unicode/norm"
 
-	"github.com/yoidnet/overlay/internal/transport"
 	"github.com/yoidnet/overlay/internal/wire"
 	"github.com/yoidnet/overlay/internal/wire/signing"
+	"github.com/yoidnet/overlay/transport"
 )
 
 // Ring is the keys that all stand for one group. It has at least one.

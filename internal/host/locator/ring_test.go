@@ -4,8 +4,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/yoidnet/overlay/internal/transport"
 	"github.com/yoidnet/overlay/internal/wire"
+	"github.com/yoidnet/overlay/transport"
 )
 
 const composed, decomposed = "caf\u00e9", "cafe\u0301"

@@ -36,8 +36,8 @@ func (l *Listing) Survey(ctx context.Context) (Survey, error) {
 	if err == nil {
 		s.Roster = got.merge(false)
 	}
-	s.MTU = c.endpoint.PathMTU(ctx, s.Server, gaugePatience+2*s.RTT)
-	self := wire.Contact{Addrs: c.endpoint.Addrs(s.Server)}
+	s.MTU = c.pathMTU(ctx, s.Server, gaugePatience+2*s.RTT)
+	self := wire.Contact{Addrs: c.socket.UDP.Addrs(s.Server)}
 	if len(self.Addrs) > 0 {
 		s.Local = self.Addrs[0]
 	}

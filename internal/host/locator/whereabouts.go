@@ -108,7 +108,7 @@ func parseAdvertisement(text string) (a Advertisement, err error) {
 func (c *Client) ResolveAdvertised(ctx context.Context, list []Advertisement) (addrs []netip.AddrPort, err error) {
 	for _, a := range list {
 		if a.port == 0 {
-			a.port = c.endpoint.LocalAddr().Port()
+			a.port = c.socket.UDP.LocalAddr().Port()
 		}
 		ip, literalErr := netip.ParseAddr(a.host)
 		ips := []netip.Addr{ip}

@@ -13,7 +13,10 @@ var layers = [][]string{
 	{"island"},
 	{"yoid", "rendezvous", "internal/lab/torture", "internal/lab/experiment"},
 	{"internal/host/locator", "internal/lab/sim"},
-	{"internal/transport", "internal/host/registry", "internal/engine"},
+	{"internal/host/call"},
+	{"transport", "internal/host/registry", "internal/engine"},
+	{"internal/host/quicsocket"},
+	{"internal/host/udpsocket"},
 	{"internal/refine"},
 	{"internal/hmtp", "internal/service/flood", "internal/service/datagram", "internal/service/presence"},
 	{"internal/loopdetect", "internal/wire/signing"},
@@ -27,10 +30,10 @@ var apart = map[string][]string{
 		"github.com/hashicorp/memberlist", "github.com/spf13/", "go.opentelemetry.io/otel/sdk",
 		module + "internal/lab/sim", module + "internal/app/cli",
 	},
-	"island":             {"github.com/hashicorp/memberlist", "github.com/spf13/"},
-	"internal/transport": {module + "internal/hmtp", module + "internal/service/flood"},
-	"rendezvous":         {module + "internal/engine", "github.com/spf13/"},
-	"internal/lab/sim":   {"github.com/quic-go/"},
+	"island":           {"github.com/hashicorp/memberlist", "github.com/spf13/"},
+	"transport":        {module + "internal/hmtp", module + "internal/service/flood"},
+	"rendezvous":       {module + "internal/engine", "github.com/spf13/"},
+	"internal/lab/sim": {"github.com/quic-go/"},
 }
 
 func layer(name string) int {

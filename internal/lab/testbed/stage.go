@@ -12,7 +12,7 @@ import (
 
 	"github.com/yoidnet/overlay/internal/host/locator"
 	"github.com/yoidnet/overlay/internal/lab/experiment"
-	"github.com/yoidnet/overlay/internal/transport"
+	"github.com/yoidnet/overlay/transport"
 )
 
 const (
