@@ -11,6 +11,8 @@ import (
 	"sync/atomic"
 	"syscall"
 	"time"
+
+	"github.com/yoidnet/overlay/internal/lab/shaper"
 )
 
 const firstFreePort = 32768
@@ -41,7 +43,7 @@ type Network struct {
 type host struct {
 	conn     *conn // nil while nothing listens
 	lan      *LAN  // nil if it is behind no NAT
-	up, down line
+	up, down shaper.Line
 	flows    map[netip.AddrPort]*flow // by destination
 }
 
@@ -103,7 +105,14 @@ func (n *Network) SetRate(addr netip.AddrPort, upBitsPerSecond, downBitsPerSecon
 	if h.conn != nil {
 		h.conn.admit(n.now()) // what has arrived passes at the old rate
 	}
-	h.up.rate, h.down.rate = upBitsPerSecond, downBitsPerSecond
+	setRate(&h.up, upBitsPerSecond)
+	setRate(&h.down, downBitsPerSecond)
+}
+
+func setRate(line *shaper.Line, bitsPerSecond int) {
+	const queueTime, queueBytes = 100 * time.Millisecond, 16 * 1500
+	line.Rate = int64(bitsPerSecond)
+	line.Queue = max(queueTime, line.TimeFor(queueBytes))
 }
 
 // Packets counts what one address has sent to another, arrived or not.
@@ -157,8 +166,8 @@ func (n *Network) send(from *conn, to netip.AddrPort, b []byte) error {
 	}
 	f := from.host.flow(to)
 	f.packets++
-	now, size := n.now(), ipSize(to, b)
-	left, queued := from.host.up.pass(now, size)
+	now, size := n.now(), shaper.IPSize(to.Addr(), b)
+	left, queued := from.host.up.Pass(now, size)
 	if !queued || path.Cut || path.MTU > 0 && size > path.MTU || path.Loss > 0 && n.random.Float64() < path.Loss {
 		return nil
 	}
@@ -174,35 +183,4 @@ func (n *Network) send(from *conn, to netip.AddrPort, b []byte) error {
 	return nil
 }
 
-func ipSize(to netip.AddrPort, payload []byte) int {
-	const udpHeader, ipv4Header, ipv6Header = 8, 20, 40
-	if to.Addr().Is4() {
-		return ipv4Header + udpHeader + len(payload)
-	}
-	return ipv6Header + udpHeader + len(payload)
-}
-
 func unmap(a netip.AddrPort) netip.AddrPort { return netip.AddrPortFrom(a.Addr().Unmap(), a.Port()) }
-
-// line is one direction of an access line.
-type line struct {
-	rate int           // in bits per second
-	free time.Duration // when the last packet will have passed
-}
-
-// pass returns when a packet that comes now is through, unless it is dropped.
-func (l *line) pass(now time.Duration, size int) (time.Duration, bool) {
-	const queueTime, queueBytes = 100 * time.Millisecond, 16 * 1500
-	if l.rate <= 0 {
-		return now, true
-	}
-	if l.free-now > max(queueTime, l.timeFor(queueBytes)) {
-		return 0, false
-	}
-	l.free = max(l.free, now) + l.timeFor(size)
-	return l.free, true
-}
-
-func (l *line) timeFor(bytes int) time.Duration {
-	return time.Duration(8*bytes) * time.Second / time.Duration(l.rate)
-}

@@ -6,6 +6,8 @@ import (
 	"math/rand/v2"
 	"net/netip"
 	"time"
+
+	"github.com/yoidnet/overlay/internal/lab/shaper"
 )
 
 // Network gives the distances between hosts.
@@ -57,7 +59,7 @@ type Traffic struct {
 type host struct {
 	member       *Member
 	access       Access
-	up, down     shaper
+	up, down     shaper.Line
 	side         int  // of a partition
 	cuts         int  // from this host
 	stranded     bool // from the rendezvous
@@ -65,33 +67,12 @@ type host struct {
 	nat          nat // nil without one
 }
 
-// shaper is one direction of an access link.
-type shaper struct {
-	rate      int64
-	queue     time.Duration
-	busyUntil time.Duration
-}
-
-// admit returns when the last of size bytes has passed, if the queue has room.
-func (l *shaper) admit(now time.Duration, size int32) (time.Duration, bool) {
-	if l.rate == 0 {
-		return now, true
-	}
-	if l.wait(now) > l.queue {
-		return 0, false
-	}
-	l.busyUntil = max(l.busyUntil, now) + time.Duration(int64(size)*8*int64(time.Second)/l.rate)
-	return l.busyUntil, true
-}
-
-func (l *shaper) wait(now time.Duration) time.Duration { return max(l.busyUntil-now, 0) }
-
 // SetAccess changes a host's access link, at any time.
 func (s *Sim) SetAccess(host int, a Access) {
 	h, queue := &s.hosts[host], cmp.Or(a.Queue, 200*time.Millisecond)
 	h.access = a
-	h.up.rate, h.up.queue = a.Up, queue
-	h.down.rate, h.down.queue = a.Down, queue
+	h.up.Rate, h.up.Queue = a.Up, queue
+	h.down.Rate, h.down.Queue = a.Down, queue
 }
 
 // Cut drops all packets from one host to another, in that direction only.
@@ -167,7 +148,7 @@ const (
 // they get there.
 func (s *Sim) cross(from, to, size int32) (time.Duration, fate) {
 	src := &s.hosts[from]
-	left, ok := src.up.admit(s.now, size)
+	left, ok := src.up.Pass(s.now, int(size))
 	if !ok || to == nowhere {
 		return 0, dropped
 	}
@@ -206,8 +187,8 @@ const socketBuffer = 128
 
 func (s *Sim) arrive(t *task) {
 	dst := &s.hosts[t.to]
-	if dst.down.rate > 0 && !t.queued {
-		if at, ok := dst.down.admit(s.now, t.size); ok {
+	if dst.down.Rate > 0 && !t.queued {
+		if at, ok := dst.down.Pass(s.now, int(t.size)); ok {
 			t.queued = true
 			s.agenda.push(at, t)
 		} else {

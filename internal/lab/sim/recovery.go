@@ -66,8 +66,8 @@ func (e *end) burst() int64 {
 		}
 	}
 	hosts := e.member.sim.hosts
-	if limit(hosts[e.host].up.rate); e.peer.host != nowhere {
-		limit(hosts[e.peer.host].down.rate)
+	if limit(hosts[e.host].up.Rate); e.peer.host != nowhere {
+		limit(hosts[e.peer.host].down.Rate)
 	}
 	return max(packets, 1) * packetPayload
 }
@@ -118,7 +118,7 @@ func (e *end) acknowledge(t *task) {
 		t.goUnanswered()
 		return
 	}
-	a.at = at + s.hosts[to.host].down.wait(s.now)
+	a.at = at + s.hosts[to.host].down.Wait(s.now)
 	a.rtt = a.at - a.sentAt
 	switch {
 	case second:

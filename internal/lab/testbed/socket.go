@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"github.com/yoidnet/overlay/internal/host/backoff"
+	"github.com/yoidnet/overlay/internal/lab/shaper"
 	"github.com/yoidnet/overlay/internal/lab/sim"
 )
 
@@ -25,7 +26,8 @@ const (
 // socket is a member's UDP socket, with the faults of its own link. It outlives
 // the member's stays, so that a restart keeps the address.
 type socket struct {
-	raw net.PacketConn
+	raw    net.PacketConn
+	opened time.Time
 	// path says whether packets pass to and from an address, and how long they take.
 	path func(netip.AddrPort) (delay time.Duration, open bool)
 
@@ -42,24 +44,18 @@ type packet struct {
 	due  time.Time
 }
 
-func (p packet) wireSize() int {
-	const udp, ipv4, ipv6 = 8, 20, 40
-	if addrPort(p.addr).Addr().Is4() {
-		return ipv4 + udp + len(p.data)
-	}
-	return ipv6 + udp + len(p.data)
-}
+func (p packet) wireSize() int { return shaper.IPSize(addrPort(p.addr).Addr(), p.data) }
 
 // lane is one direction of the link, under the socket's lock.
 type lane struct {
-	deliver   func(packet)
-	busyUntil time.Time
-	waiting   []packet // by due time
-	timer     *time.Timer
+	deliver func(packet)
+	line    shaper.Line // on a clock that began at socket.opened
+	waiting []packet    // by due time
+	timer   *time.Timer
 }
 
 func newSocket(raw net.PacketConn, path func(netip.AddrPort) (time.Duration, bool)) *socket {
-	s := &socket{raw: raw, path: path}
+	s := &socket{raw: raw, opened: time.Now(), path: path}
 	if udp, ok := raw.(*net.UDPConn); ok {
 		_ = udp.SetReadBuffer(2 << 20) // or as much as the system allows
 	}
@@ -125,15 +121,12 @@ func (s *socket) pass(l *lane, p packet, rate int64, delay time.Duration) {
 	if s.paused || s.current == nil || len(l.waiting) >= maxQueued || rand.Float64() < s.access.Loss {
 		return
 	}
-	if p.due = time.Now(); rate > 0 {
-		wait := max(l.busyUntil.Sub(p.due), 0)
-		if wait > s.access.Queue {
-			return
-		}
-		l.busyUntil = p.due.Add(wait + time.Duration(int64(p.wireSize())*8*int64(time.Second)/rate))
-		p.due = l.busyUntil
+	l.line.Rate, l.line.Queue = rate, s.access.Queue
+	through, ok := l.line.Pass(time.Since(s.opened), p.wireSize())
+	if !ok {
+		return
 	}
-	p.data, p.due = bytes.Clone(p.data), p.due.Add(delay)
+	p.data, p.due = bytes.Clone(p.data), s.opened.Add(through+delay)
 	l.waiting = slices.Insert(l.waiting, sort.Search(len(l.waiting), func(i int) bool { return l.waiting[i].due.After(p.due) }), p)
 	l.release()
 }
