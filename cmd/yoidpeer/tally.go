@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/yoidnet/overlay/internal/app/cli"
+	"github.com/yoidnet/overlay/internal/lab/ledger"
 	"github.com/yoidnet/overlay/yoid"
 )
 
@@ -45,9 +46,8 @@ type tally struct {
 }
 
 type senderTally struct {
-	seen    []bool
-	highest uint32
-	heard   time.Time
+	ledger.Account
+	heard time.Time
 }
 
 func newTally(perSender int) *tally {
@@ -55,7 +55,7 @@ func newTally(perSender int) *tally {
 }
 
 func (t *tally) expect(sender yoid.ID) {
-	t.senders[sender] = &senderTally{seen: make([]bool, t.perSender)}
+	t.senders[sender] = new(senderTally)
 	t.expected += t.perSender
 }
 
@@ -82,19 +82,21 @@ func (t *tally) record(message yoid.Message, now time.Time) {
 		t.foreign++
 		return
 	}
-	number := binary.BigEndian.Uint32(message.Data)
-	if sender.seen[number] {
+	number := uint64(binary.BigEndian.Uint32(message.Data)) + 1
+	switch sender.Order(number, number) {
+	case ledger.Again:
 		t.duplicated++
 		return
-	}
-	t.delivered++
-	if number < sender.highest {
+	case ledger.Late:
 		t.outOfOrder++
+	case ledger.Next, ledger.Ahead:
 	}
+	sender.Deliver(number, number)
+	t.delivered++
 	if !sender.heard.IsZero() {
 		t.longestPause = max(t.longestPause, now.Sub(sender.heard))
 	}
-	sender.seen[number], sender.highest, sender.heard = true, max(sender.highest, number), now
+	sender.heard = now
 }
 
 func sum(tallies []*tally) demoCounts {

@@ -31,9 +31,9 @@ type recorder struct {
 	*Plan
 	folder *Folder // may be nil
 
-	stays  []*stay // the latest of each member, or nil
-	byNode map[wire.Node]*stay
-	ledger ledger
+	stays      []*stay // the latest of each member, or nil
+	byNode     map[wire.Node]*stay
+	deliveries deliveries
 
 	metrics  Metrics
 	switches []int // by member
@@ -61,7 +61,7 @@ func (p *Plan) newRecorder(folder *Folder) *recorder {
 		Plan: p, folder: folder, stays: make([]*stay, n), byNode: map[wire.Node]*stay{},
 		switches: make([]int, n), peak: make([]int, n),
 	}
-	r.ledger.late, r.ledger.settledFrom = p.scenario.late, p.settledFrom()
+	r.deliveries.late, r.deliveries.settledFrom = p.scenario.late, p.settledFrom()
 	r.metrics.SwitchesByCause = map[string]int{}
 	return r
 }
@@ -83,7 +83,7 @@ func (r *recorder) observe(now time.Duration, st *stay, e event.Event) {
 		r.switches[st.member]++
 		r.metrics.Switches++
 		r.metrics.SwitchesByCause[string(e.Cause)]++
-		if now >= r.ledger.settledFrom {
+		if now >= r.deliveries.settledFrom {
 			r.metrics.SwitchesSettled++
 		}
 	}
@@ -97,12 +97,12 @@ func (r *recorder) observe(now time.Duration, st *stay, e event.Event) {
 // read takes a run of one sender's messages, or the report that they are lost.
 func (r *recorder) read(now time.Duration, from, to *stay, first, last int, lost bool) {
 	if lost {
-		r.ledger.gap(from.account, to.account, first, last)
+		r.deliveries.gap(from.account, to.account, first, last)
 		return
 	}
 	direct := r.network.Delay(from.member, to.member)
 	for number := first; number <= last; number++ {
-		if r.ledger.deliver(now, from.account, to.account, number, direct) {
+		if r.deliveries.deliver(now, from.account, to.account, number, direct) {
 			r.folder.delivery(from.sentAt[number-1], now, r.rows[from.member], from.number, number, r.rows[to.member])
 		}
 	}
@@ -134,12 +134,12 @@ func (r *recorder) sample(now, period time.Duration) {
 	var sent traffic
 	for _, st := range members {
 		sent = traffic{sent.control + st.sent.control - st.sampled.control, sent.all + st.sent.all - st.sampled.all}
-		if st.sampled = st.sent; now <= r.ledger.settledFrom {
+		if st.sampled = st.sent; now <= r.deliveries.settledFrom {
 			st.unsettled = st.sent
 		}
 		r.peak[st.member] = max(r.peak[st.member], t.neighbors(st.member))
 	}
-	recent, n := &r.ledger.recent, float64(len(members))
+	recent, n := &r.deliveries.recent, float64(len(members))
 	r.timeline = append(r.timeline, Sample{
 		TimeS: now.Seconds(), Members: len(members), InTree: len(t.order),
 		Stretch: ratio(t.delaySum(), r.direct.of(t)), Switches: r.metrics.Switches,
@@ -153,7 +153,7 @@ func (r *recorder) sample(now, period time.Duration) {
 // measureTraffic covers the samples of the settled group.
 func (r *recorder) measureTraffic() {
 	m, counted := &r.metrics, 0.0
-	end := r.scenario.duration - r.ledger.settledFrom.Truncate(r.samplePeriod())
+	end := r.scenario.duration - r.deliveries.settledFrom.Truncate(r.samplePeriod())
 	for _, st := range r.running() {
 		period := min(end, r.scenario.duration-min(st.joinedAt, r.scenario.duration))
 		if period < min(end, r.samplePeriod()) {
@@ -180,8 +180,8 @@ func (r *recorder) measureTree(kind Kind) *Result {
 	if m.Stretch == 0 {
 		result.Notes = append(result.Notes, "the final tree lacks a sender or a receiver, so its delays and ratios read 0")
 	}
-	m.SwitchesMax, m.SwitchesPerMember = slices.Max(r.switches), ratio(float64(m.Switches), float64(len(r.ledger.accounts)))
-	m.LastChangeS, m.SettledFromS = r.lastChange().Seconds(), r.ledger.settledFrom.Seconds()
+	m.SwitchesMax, m.SwitchesPerMember = slices.Max(r.switches), ratio(float64(m.Switches), float64(len(r.deliveries.accounts)))
+	m.LastChangeS, m.SettledFromS = r.lastChange().Seconds(), r.deliveries.settledFrom.Seconds()
 	m.SettleS = settleTime(r.timeline, m.Stretch, m.LastChangeS)
 	for _, f := range s.faults {
 		result.Faults = append(result.Faults, Span{f.text, f.at.Seconds(), f.end().Seconds()})
@@ -191,7 +191,7 @@ func (r *recorder) measureTree(kind Kind) *Result {
 
 // measureDeliveries completes the result, once the last messages have arrived.
 func (r *recorder) measureDeliveries(result *Result) {
-	r.metrics.DeliveryMetrics, result.Quantiles.DeliveryMs = r.ledger.close(r.lastChange(), r.scenario.duration)
+	r.metrics.DeliveryMetrics, result.Quantiles.DeliveryMs = r.deliveries.close(r.lastChange(), r.scenario.duration)
 	result.Metrics = r.metrics
 }
 

@@ -90,7 +90,7 @@ func (r *run) perform(o Order) {
 		r.sim.SetAccess(o.Member, o.Access)
 	case o.Do == Start:
 		r.perform(Order{Do: Crash, Member: o.Member}) // it may still be leaving
-		st := &stay{account: r.ledger.open(), member: o.Member}
+		st := &stay{account: r.deliveries.open(), member: o.Member}
 		r.observe(r.sim.Now(), st, event.Event{Kind: Started})
 		r.byNode[r.sim.Start(o.Member).Node] = st
 	case m == nil:
@@ -154,7 +154,7 @@ func (r *run) finish(ctx context.Context) (*Result, error) {
 	}
 	r.inspect()
 	result := r.measureTree(Simulated)
-	if err := r.runOn(ctx, DrainLimit, time.Second, r.ledger.drained); err != nil {
+	if err := r.runOn(ctx, DrainLimit, time.Second, r.deliveries.drained); err != nil {
 		return nil, err
 	}
 	r.measureDeliveries(result)
@@ -179,10 +179,10 @@ func (r *run) send(m *sim.Member, st *stay) {
 		return
 	}
 	if m.CanPublish() {
-		r.ledger.send(st.account, r.sim.Now())
+		r.deliveries.send(st.account, r.sim.Now())
 		m.Publish(r.message)
 	} else if !m.Paused() {
-		r.ledger.metrics.Refused++
+		r.deliveries.metrics.Refused++
 	}
 	r.sim.After(r.scenario.interval, func() { r.send(m, st) })
 }

@@ -105,7 +105,7 @@ func (p *Plan) Drained(trace *Trace) bool {
 			r.applyReading(r.all[i], reading)
 		}
 	}
-	return r.ledger.drained()
+	return r.deliveries.drained()
 }
 
 // Measure is the result of a real run. It logs to the folder, if not nil.
@@ -151,7 +151,7 @@ func (p *Plan) cutShort(end time.Duration) *Plan {
 func (p *Plan) newReplay(trace *Trace, folder *Folder) *replay {
 	r := &replay{recorder: p.newRecorder(folder), trace: trace, byTag: map[uint64]*stay{}}
 	for _, log := range trace.Stays {
-		st := &stay{account: r.ledger.open(), member: log.Member}
+		st := &stay{account: r.deliveries.open(), member: log.Member}
 		if r.all, r.byTag[log.Tag] = append(r.all, st), st; log.Node != 0 {
 			r.byNode[log.Node] = st
 		}
@@ -164,9 +164,9 @@ func (p *Plan) newReplay(trace *Trace, folder *Folder) *replay {
 			}
 		}
 		for _, at := range log.Sent {
-			r.ledger.send(st.account, at)
+			r.deliveries.send(st.account, at)
 		}
-		r.ledger.metrics.Refused += log.Refused
+		r.deliveries.metrics.Refused += log.Refused
 	}
 	return r
 }

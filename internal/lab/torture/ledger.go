@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"time"
 
+	"github.com/yoidnet/overlay/internal/lab/ledger"
 	"github.com/yoidnet/overlay/internal/lab/sim"
 	"github.com/yoidnet/overlay/internal/service/flood"
 	"github.com/yoidnet/overlay/internal/wire"
@@ -29,9 +30,8 @@ type message struct {
 
 // receipt is what one member has read of one stream.
 type receipt struct {
+	ledger.Account
 	excused uint64 // published before the member joined, so not owed
-	covered uint64 // the last message delivered or reported lost
-	runFrom uint64 // every message after this one, up to covered, was delivered
 	past    uint64 // the last message that anything delivered depends on
 }
 
@@ -42,11 +42,8 @@ func (m *member) receipt(s *stream) *receipt {
 	return &m.receipts[s.id]
 }
 
-// has reports whether a message is in the latest run of those delivered.
-func (c *receipt) has(n uint64) bool { return c.runFrom < n && n <= c.covered }
-
 // lacks reports whether a message up to the given one is owed and outstanding.
-func (c *receipt) lacks(upTo uint64) bool { return max(c.covered, c.excused) < upTo }
+func (c *receipt) lacks(upTo uint64) bool { return max(c.Last(), c.excused) < upTo }
 
 func (r *run) joined(m *member) {
 	if m.joined {
@@ -97,17 +94,14 @@ func (r *run) onDelivery(who *sim.Member, d flood.Delivery) {
 	s := sender.stream
 	r.checkOrder(m, s, d)
 	c := m.receipt(s)
-	if d.First != c.covered+1 {
-		c.runFrom = d.First - 1
-	}
-	c.covered = d.Last
 	if d.Lost {
-		c.runFrom = d.Last
+		c.Gap(d.First, d.Last)
 		r.counts.Gaps++
 		r.note("%v is told that messages %d to %d of %v are lost", m, d.First, d.Last, sender)
 		r.checkGap(m, s, max(d.First, c.excused+1), d.Last)
 		return
 	}
+	c.Deliver(d.First, d.Last)
 	r.counts.Deliveries += int(d.Last - d.First + 1)
 	r.checkContent(m, s, d)
 	c.past = d.Last
@@ -121,13 +115,14 @@ func (r *run) onDelivery(who *sim.Member, d flood.Delivery) {
 }
 
 func (r *run) checkOrder(m *member, s *stream, d flood.Delivery) {
-	switch c := m.receipt(s); {
-	case d.First <= c.covered && d.Last > c.runFrom:
-		r.fail(NoDuplicate, "%v read message %d of %v again", m, max(d.First, c.runFrom+1), s.sender)
-	case d.First <= c.covered:
-		r.fail(SenderOrder, "%v read message %d of %v after its message %d", m, d.First, s.sender, c.covered)
+	c := m.receipt(s)
+	switch order := c.Order(d.First, d.Last); {
+	case order == ledger.Again:
+		r.fail(NoDuplicate, "%v read some of messages %d to %d of %v again", m, d.First, d.Last, s.sender)
+	case order == ledger.Late:
+		r.fail(SenderOrder, "%v read message %d of %v after its message %d", m, d.First, s.sender, c.Last())
 	case c.lacks(d.First - 1):
-		r.fail(NoSilentLoss, "%v went from message %d of %v to %d without a gap report", m, c.covered, s.sender, d.First)
+		r.fail(NoSilentLoss, "%v went from message %d of %v to %d without a gap report", m, c.Last(), s.sender, d.First)
 	case d.First <= c.past && (!d.Lost || c.lacks(min(c.past, d.Last))):
 		r.fail(CausalOrder, "%v read message %d of %v (as a gap: %t) after one that depends on it", m, d.First, s.sender, d.Lost)
 	}

@@ -43,7 +43,7 @@ func (r *run) checkGap(m *member, s *stream, first, last uint64) {
 		check = NoLossByOthers
 	}
 	holders := slices.DeleteFunc(slices.Clone(r.everyone), func(o *member) bool {
-		return !o.staying() || !retains(o) || o != s.sender && !o.receipt(s).has(last)
+		return !o.staying() || !retains(o) || o != s.sender && !o.receipt(s).Unbroken(last)
 	})
 	// A search asks only so many, and may miss a few holders among hundreds.
 	rare := check == NoLossByOthers && len(r.everyone) > maxAsked && len(holders) < len(r.everyone)/8
@@ -129,7 +129,7 @@ func (r *run) flushed(sender *member, upTo uint64) {
 	}
 	for _, m := range r.everyone {
 		if m != sender && m.staying() && m.joined && !m.lagging && !m.Blocked() && m.receipt(sender.stream).lacks(upTo) {
-			r.fail(Flush, "%v flushed up to message %d, but %v has only %d", sender, upTo, m, m.receipt(sender.stream).covered)
+			r.fail(Flush, "%v flushed up to message %d, but %v has only %d", sender, upTo, m, m.receipt(sender.stream).Last())
 		}
 	}
 }
@@ -206,7 +206,7 @@ func (r *run) pending() *Violation {
 		}
 		for _, m := range living {
 			if c := m.receipt(s); m != s.sender && c.lacks(due) {
-				return owes(NoSilentLoss, "%v has %d of the %d messages of %v", m, c.covered, due, s.sender)
+				return owes(NoSilentLoss, "%v has %d of the %d messages of %v", m, c.Last(), due, s.sender)
 			}
 		}
 	}

@@ -5,35 +5,35 @@ import (
 	"time"
 )
 
-func TestLedgerAccountsForEveryMessage(t *testing.T) {
+func TestEveryMessageIsAccountedFor(t *testing.T) {
 	type books struct{ owed, delivered, lost, reported, excused, repeated int }
 	for name, c := range map[string]struct {
-		play func(read func(...int), l *ledger, from, to, witness *account)
+		play func(read func(...int), l *deliveries, from, to, witness *account)
 		want books
 	}{
-		"all read":   {func(read func(...int), _ *ledger, _, _, _ *account) { read(1, 2, 3, 4) }, books{owed: 4, delivered: 4}},
-		"a hole":     {func(read func(...int), _ *ledger, _, _, _ *account) { read(1, 3, 4) }, books{owed: 4, delivered: 3, lost: 1}},
-		"no end":     {func(read func(...int), _ *ledger, _, _, _ *account) { read(1) }, books{owed: 4, delivered: 1, lost: 3}},
-		"read twice": {func(read func(...int), _ *ledger, _, _, _ *account) { read(1, 2, 2, 4) }, books{owed: 4, delivered: 3, lost: 1, repeated: 1}},
-		"a gap report": {func(read func(...int), l *ledger, from, to, _ *account) {
+		"all read":   {func(read func(...int), _ *deliveries, _, _, _ *account) { read(1, 2, 3, 4) }, books{owed: 4, delivered: 4}},
+		"a hole":     {func(read func(...int), _ *deliveries, _, _, _ *account) { read(1, 3, 4) }, books{owed: 4, delivered: 3, lost: 1}},
+		"no end":     {func(read func(...int), _ *deliveries, _, _, _ *account) { read(1) }, books{owed: 4, delivered: 1, lost: 3}},
+		"read twice": {func(read func(...int), _ *deliveries, _, _, _ *account) { read(1, 2, 2, 4) }, books{owed: 4, delivered: 3, lost: 1, repeated: 1}},
+		"a gap report": {func(read func(...int), l *deliveries, from, to, _ *account) {
 			l.gap(from, to, 1, 3)
 			read(4)
 		}, books{owed: 4, delivered: 1, lost: 3, reported: 3}},
-		"a late joiner": {func(read func(...int), _ *ledger, _, to, _ *account) {
+		"a late joiner": {func(read func(...int), _ *deliveries, _, to, _ *account) {
 			to.joinedAt = 2 * time.Second
 			read(2, 3, 4)
 		}, books{owed: 2, delivered: 2}},
-		"a hole before leaving": {func(read func(...int), _ *ledger, _, to, _ *account) {
+		"a hole before leaving": {func(read func(...int), _ *deliveries, _, to, _ *account) {
 			read(2)
 			to.depart(3500*time.Millisecond, false)
 		}, books{owed: 3, delivered: 1, lost: 1, excused: 1}},
-		"a crashed sender": {func(read func(...int), l *ledger, from, _, witness *account) {
+		"a crashed sender": {func(read func(...int), l *deliveries, from, _, witness *account) {
 			read(1)
 			l.deliver(time.Minute, from, witness, 2, 0)
 			from.depart(5*time.Second, true)
 		}, books{owed: 4, delivered: 1, lost: 1, excused: 2}},
 	} {
-		l := &ledger{}
+		l := &deliveries{}
 		from, to, witness := l.open(), l.open(), l.open()
 		to.joinedAt = 0
 		for i := range 4 {
@@ -51,9 +51,9 @@ func TestLedgerAccountsForEveryMessage(t *testing.T) {
 	}
 }
 
-func TestLedgerTimesTheRecovery(t *testing.T) {
+func TestTheRecoveryIsTimed(t *testing.T) {
 	const s = time.Second
-	l := &ledger{late: s}
+	l := &deliveries{late: s}
 	from, to := l.open(), l.open()
 	to.joinedAt = 0
 	l.send(from, 10*s)

@@ -4,6 +4,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/yoidnet/overlay/internal/lab/ledger"
 	"github.com/yoidnet/overlay/internal/wire/clock"
 )
 
@@ -18,8 +19,8 @@ type account struct {
 	crashed              bool
 	sentAt               []time.Duration // by message number, from 1
 
-	column  int     // in other accounts' cursors, once it has sent
-	cursors []int32 // the last message read, or reported lost, of each sender
+	column int              // in other accounts' read, once it has sent
+	read   []ledger.Account // of each sender
 }
 
 func (a *account) departed() bool { return a.departedAt != clock.Never }
@@ -38,15 +39,24 @@ func (a *account) owed(sentAt []time.Duration) int {
 	return end - first
 }
 
+// cursor is the last message of a sender that was read, or reported lost.
 func (a *account) cursor(from *account) int {
-	if from.column < len(a.cursors) {
-		return int(a.cursors[from.column])
+	if from.column < len(a.read) {
+		return int(a.read[from.column].Last())
 	}
 	return 0
 }
 
-// ledger follows every message to every member that is owed it.
-type ledger struct {
+// of returns what it has had of a member that has sent.
+func (a *account) of(from *account) *ledger.Account {
+	for from.column >= len(a.read) {
+		a.read = append(a.read, ledger.Account{})
+	}
+	return &a.read[from.column]
+}
+
+// deliveries follows every message to every member that is owed it.
+type deliveries struct {
 	late, settledFrom time.Duration
 
 	accounts, senders []*account
@@ -66,78 +76,79 @@ type delays struct {
 func (d *delays) add(ms float64)  { d.count, d.sumMs, d.maxMs = d.count+1, d.sumMs+ms, max(d.maxMs, ms) }
 func (d *delays) meanMs() float64 { return ratio(d.sumMs, float64(d.count)) }
 
-func (l *ledger) open() *account {
+func (d *deliveries) open() *account {
 	a := &account{joinedAt: clock.Never, departedAt: clock.Never}
-	l.accounts = append(l.accounts, a)
+	d.accounts = append(d.accounts, a)
 	return a
 }
 
-func (l *ledger) send(from *account, at time.Duration) {
+func (d *deliveries) send(from *account, at time.Duration) {
 	if from.sentAt == nil {
-		from.column, l.senders = len(l.senders), append(l.senders, from)
+		from.column, d.senders = len(d.senders), append(d.senders, from)
 	}
 	from.sentAt = append(from.sentAt, at)
-	l.metrics.Sent++
+	d.metrics.Sent++
 }
 
-// pass moves a cursor over some messages. Those that it skips are lost. It is
-// false if the cursor is past them already.
-func (l *ledger) pass(from, to *account, first, last int) bool {
+// reach prepares for a member to read on at a message. Those that it skips are
+// lost. It is false if the member is past that message already.
+func (d *deliveries) reach(from, to *account, number int) bool {
 	before := to.cursor(from)
-	if first <= before {
-		l.metrics.Repeated++
+	if number <= before {
+		d.metrics.Repeated++
 		return false
 	}
-	l.metrics.Lost += to.owed(from.sentAt[before : first-1])
-	for from.column >= len(to.cursors) {
-		to.cursors = append(to.cursors, 0)
-	}
-	to.cursors[from.column] = int32(last)
+	d.metrics.Lost += to.owed(from.sentAt[before : number-1])
 	return true
 }
 
 // deliver reports whether the message was owed.
-func (l *ledger) deliver(now time.Duration, from, to *account, number int, direct time.Duration) bool {
+func (d *deliveries) deliver(now time.Duration, from, to *account, number int, direct time.Duration) bool {
 	sentAt := from.sentAt[number-1]
-	if !l.pass(from, to, number, number) || sentAt <= to.joinedAt || sentAt >= to.departedAt {
+	if !d.reach(from, to, number) {
 		return false
 	}
-	l.metrics.Delivered++
-	took := max(now-sentAt, 0) // two clocks may disagree by more
-	l.recent.add(millis(took))
-	if took > direct+l.late {
-		l.metrics.Late++
-		l.lastLate = now
+	to.of(from).Deliver(uint64(number), uint64(number))
+	if sentAt <= to.joinedAt || sentAt >= to.departedAt {
+		return false
 	}
-	if sentAt >= l.settledFrom {
-		l.settled.add(millis(took))
-		l.unicastMs += millis(direct)
-		l.histogram.add(took)
+	d.metrics.Delivered++
+	took := max(now-sentAt, 0) // two clocks may disagree by more
+	d.recent.add(millis(took))
+	if took > direct+d.late {
+		d.metrics.Late++
+		d.lastLate = now
+	}
+	if sentAt >= d.settledFrom {
+		d.settled.add(millis(took))
+		d.unicastMs += millis(direct)
+		d.histogram.add(took)
 	}
 	return true
 }
 
-func (l *ledger) gap(from, to *account, first, last int) {
-	if l.pass(from, to, first, last) {
+func (d *deliveries) gap(from, to *account, first, last int) {
+	if d.reach(from, to, first) {
+		to.of(from).Gap(uint64(first), uint64(last))
 		lost := to.owed(from.sentAt[first-1 : last])
-		l.metrics.Lost, l.metrics.Reported = l.metrics.Lost+lost, l.metrics.Reported+lost
+		d.metrics.Lost, d.metrics.Reported = d.metrics.Lost+lost, d.metrics.Reported+lost
 	}
 }
 
 // balance counts all that was owed, and sorts what lies beyond the cursors:
 // excused if the receiver has gone, or if it died with a crashed sender.
-func (l *ledger) balance() (owed, awaited, excused int) {
-	for _, from := range l.senders {
+func (d *deliveries) balance() (owed, awaited, excused int) {
+	for _, from := range d.senders {
 		survived := len(from.sentAt)
 		if from.crashed {
 			survived = 0
-			for _, to := range l.accounts {
+			for _, to := range d.accounts {
 				if !to.crashed {
 					survived = max(survived, to.cursor(from))
 				}
 			}
 		}
-		for _, to := range l.accounts {
+		for _, to := range d.accounts {
 			if to == from {
 				continue
 			}
@@ -154,23 +165,23 @@ func (l *ledger) balance() (owed, awaited, excused int) {
 	return owed, awaited, excused
 }
 
-func (l *ledger) drained() bool {
-	_, awaited, _ := l.balance()
+func (d *deliveries) drained() bool {
+	_, awaited, _ := d.balance()
 	return awaited == 0
 }
 
-func (l *ledger) close(lastChange, end time.Duration) (DeliveryMetrics, []float64) {
-	m := l.metrics
-	owed, awaited, excused := l.balance()
+func (d *deliveries) close(lastChange, end time.Duration) (DeliveryMetrics, []float64) {
+	m := d.metrics
+	owed, awaited, excused := d.balance()
 	m.Owed, m.Lost, m.Excused = owed, m.Lost+awaited, excused
-	m.DeliveryMs, m.UnicastMs = l.settled.meanMs(), ratio(l.unicastMs, float64(l.settled.count))
+	m.DeliveryMs, m.UnicastMs = d.settled.meanMs(), ratio(d.unicastMs, float64(d.settled.count))
 	m.DeliveryRatio = ratio(m.DeliveryMs, m.UnicastMs)
-	q := l.histogram.quantilesMs()
+	q := d.histogram.quantilesMs()
 	if q != nil {
 		m.DeliveryP50Ms, m.DeliveryP99Ms = q[50], q[99]
 	}
-	if awaited == 0 && l.lastLate <= max(end-healthyFor, lastChange) {
-		m.RecoveryS = new(max(l.lastLate-lastChange, 0).Seconds())
+	if awaited == 0 && d.lastLate <= max(end-healthyFor, lastChange) {
+		m.RecoveryS = new(max(d.lastLate-lastChange, 0).Seconds())
 	}
 	return m, q
 }
