@@ -8,6 +8,8 @@ import (
 	"sync"
 	"sync/atomic"
 	"time"
+
+	"github.com/yoidnet/overlay/internal/lab/ledger"
 )
 
 // A message holds its sender (4 bytes), its number from 1 (8), the time it was
@@ -57,7 +59,7 @@ type tally struct {
 	count atomic.Uint64
 	// Where order is not promised: the highest number, and which have come.
 	highest atomic.Uint64
-	seen    []uint64
+	seen    ledger.Account
 }
 
 func (a *audit) check(b []byte) error {
@@ -87,13 +89,9 @@ func (a *audit) check(b []byte) error {
 }
 
 func (t *tally) markSeen(number uint64) (first bool) {
-	word, bit := number/64, uint64(1)<<(number%64)
-	for uint64(len(t.seen)) <= word {
-		t.seen = append(t.seen, 0)
-	}
-	first = t.seen[word]&bit == 0
-	t.seen[word] |= bit
-	t.highest.Store(max(t.highest.Load(), number))
+	first = t.seen.Order(number, number) != ledger.Again
+	t.seen.Deliver(number, number)
+	t.highest.Store(t.seen.Last())
 	return first
 }
 

@@ -14,6 +14,7 @@ import (
 
 	"go.uber.org/goleak"
 
+	"github.com/yoidnet/overlay/internal/lab/ledger"
 	"github.com/yoidnet/overlay/internal/lab/memnet"
 	"github.com/yoidnet/overlay/yoid"
 	"github.com/yoidnet/overlay/yoid/yoidtest"
@@ -185,7 +186,7 @@ func without(members []*member, gone ...*member) []*member {
 type tally struct {
 	mu           sync.Mutex
 	sent         uint64
-	last, lost   map[yoid.ID]uint64
+	read         map[yoid.ID]ledger.Account
 	lastAt       time.Time
 	longestPause time.Duration
 }
@@ -249,19 +250,22 @@ func (w *world) readOne(m *member) bool {
 	}
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	if m.last == nil {
-		m.last, m.lost = map[yoid.ID]uint64{}, map[yoid.ID]uint64{}
+	if m.read == nil {
+		m.read = map[yoid.ID]ledger.Account{}
 	} else {
 		m.longestPause = max(m.longestPause, time.Since(m.lastAt))
 	}
-	if before, heard := m.last[from]; heard && first != before+1 {
-		w.Errorf("%v got message %d after %d", m.addr, first, before)
-	} else if !heard && first != 1 {
-		m.lost[from] += first - 1 // sent before the member joined
+	account := m.read[from]
+	// The first may follow messages that were sent before the member joined.
+	if account.Last() > 0 && account.Order(first, last) != ledger.Next {
+		w.Errorf("%v got message %d after %d", m.addr, first, account.Last())
 	}
-	if m.last[from], m.lastAt = last, time.Now(); isGap {
-		m.lost[from] += last - first + 1
+	if isGap {
+		account.Gap(first, last)
+	} else {
+		account.Deliver(first, last)
 	}
+	m.read[from], m.lastAt = account, time.Now()
 	return true
 }
 
@@ -282,7 +286,8 @@ func (m *member) forgetPauses() {
 func (m *member) has(sender *member) (last, lost uint64) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	return m.last[sender.id], m.lost[sender.id]
+	account := m.read[sender.id]
+	return account.Last(), account.Missing()
 }
 
 // wantAll waits until each member has read every message of each other one.
