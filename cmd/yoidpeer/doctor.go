@@ -14,7 +14,8 @@ import (
 	"github.com/yoidnet/overlay/internal/app/cli"
 	"github.com/yoidnet/overlay/internal/app/doctor"
 	"github.com/yoidnet/overlay/internal/app/keyfile"
-	"github.com/yoidnet/overlay/internal/host/locator"
+	"github.com/yoidnet/overlay/internal/app/observer"
+	"github.com/yoidnet/overlay/internal/app/session"
 	"github.com/yoidnet/overlay/rendezvous"
 	"github.com/yoidnet/overlay/yoid"
 )
@@ -50,39 +51,38 @@ finding is a problem.`,
 }
 
 func (f *doctorFlags) run(cmd *cobra.Command, url string) error {
-	address, urlErr := locator.Parse(url)
-	group, flagErr := f.groupConfig(cmd)
-	if err := cmp.Or(urlErr, flagErr); err != nil {
-		return cli.Usage(err)
+	config, err := f.config(cmd, url)
+	if err != nil {
+		return err
 	}
 	if f.exam.ListenFor < time.Second {
 		return cli.Usage(errors.New("--listen-for must be at least 1s, or a gateway could go unheard"))
 	}
-	if f.serve { // the checks need it before the join
-		key, err := keyfile.FromFlag(f.identity, f.logging.Logger(cmd.ErrOrStderr(), slog.LevelInfo))
+	if config.Serve { // the checks need it before the join
+		key, err := keyfile.FromFlag(config.Identity, config.Logger(slog.LevelInfo))
 		if err != nil {
 			return cli.Usage(err)
 		}
-		server, err := serve(address, rendezvous.Config{Key: key, Token: group.Token})
+		server, err := session.Serve(config.Address, rendezvous.Config{Key: key, Token: config.Group.Token})
 		if err != nil {
-			return fmt.Errorf("--serve: %w", err)
+			return err
 		}
 		defer server.Close()
 	}
 	// The identity may be that of a member that is running.
-	f.serve, f.identity, f.name = false, "", observerLabel+f.name
+	f.Serve, f.Identity, f.Name = false, "", observer.Label+f.Name
 
-	var s *session
-	f.exam.URL, f.exam.Group, f.exam.Listen = address, group, string(f.listen)
+	var s *session.Session
+	f.exam.URL, f.exam.Group, f.exam.Listen = config.Address, config.Group, config.Listen
 	f.exam.Join = func() (_ *yoid.Group, err error) {
 		if s, err = f.join(cmd, url); err != nil {
 			return nil, err
 		}
-		return s.group, nil
+		return s.Group, nil
 	}
 	defer func() {
 		if s != nil {
-			s.leaveAsObserver(cmd.Context())
+			s.LeaveAsObserver(cmd.Context())
 		}
 	}()
 	return f.examine(cmd)

@@ -1,10 +1,7 @@
 package main
 
 import (
-	"context"
 	"errors"
-	"log/slog"
-	"maps"
 	"slices"
 	"strings"
 	"time"
@@ -12,6 +9,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/yoidnet/overlay/internal/app/cli"
+	"github.com/yoidnet/overlay/internal/app/gateway"
 	"github.com/yoidnet/overlay/island"
 )
 
@@ -73,37 +71,11 @@ func (f *gatewayFlags) run(cmd *cobra.Command, url string, moreBridges []string)
 	if err := f.check(cmd, config); err != nil {
 		return cli.Usage(err)
 	}
-	f.group.AvoidInterface = config.Interface
-	var gateway *island.Gateway
-	f.prepare = func(s *session, group, name string) (err error) {
-		config.Name, config.Logger = name, s.log.With("group", group)
-		if gateway, err = island.Start(s.peer, s.group, config); err == nil {
-			s.watchGateway(group, gateway)
-		}
-		return err
-	}
-	s, err := f.join(cmd, url)
+	membership, err := f.config(cmd, url)
 	if err != nil {
 		return err
 	}
-	report := counterLog{log: config.Logger, session: s}
-	var due <-chan time.Time
-	if f.reportEvery > 0 {
-		due = time.Tick(f.reportEvery)
-	}
-	defer s.leave(cmd.Context())
-	return cli.Supervise(cmd.Context(), s.failure, func(ctx context.Context) error {
-		for {
-			select {
-			case <-due:
-				report.write(gateway.Status())
-			case <-ctx.Done():
-				gateway.Close()
-				report.write(gateway.Status())
-				return nil
-			}
-		}
-	})
+	return gateway.Run(cmd.Context(), membership, config, f.reportEvery)
 }
 
 func (f *gatewayFlags) check(cmd *cobra.Command, config island.Config) error {
@@ -118,48 +90,4 @@ func (f *gatewayFlags) check(cmd *cobra.Command, config island.Config) error {
 		return errors.New("without a secret, anyone could join the group, hear this LAN and send to it; give --secret-file or --secret, or --open to accept that")
 	}
 	return err
-}
-
-// counterLog writes a line for each bridge whose counters have changed, and one
-// for the losses on this member's links. The first time it writes them all, since
-// zeros say where nothing arrives.
-type counterLog struct {
-	log     *slog.Logger
-	session *session
-	bridges []island.BridgeStatus
-	links   map[string]uint64
-}
-
-func (c *counterLog) write(status island.Status) {
-	for i, b := range status.Bridges {
-		if c.bridges != nil {
-			if old := c.bridges[i]; old.Heard == b.Heard && old.Received == b.Received && maps.Equal(old.Dropped, b.Dropped) {
-				continue
-			}
-		}
-		var total uint64
-		for _, n := range b.Dropped {
-			total += n
-		}
-		c.log.Info("counters", "bridge", b.Spec, "state", status.State, "heard", b.Heard, "sent", b.Sent,
-			"received", b.Received, "resent", b.Resent, "dropped", total, reasons(b.Dropped))
-	}
-	c.bridges = status.Bridges
-
-	links := c.session.group.Stats().Datagrams.Dropped
-	maps.DeleteFunc(links, func(reason string, n uint64) bool {
-		return n == 0 || reason == "no subscriber" || reason == "duplicate" || reason == "unread" // no loss, or counted above
-	})
-	if !maps.Equal(links, c.links) {
-		c.log.Warn("links have lost datagrams", reasons(links))
-	}
-	c.links = links
-}
-
-func reasons(counts map[string]uint64) slog.Attr {
-	var attrs []slog.Attr
-	for _, reason := range slices.Sorted(maps.Keys(counts)) {
-		attrs = append(attrs, slog.Uint64(strings.ReplaceAll(reason, " ", "_"), counts[reason]))
-	}
-	return slog.GroupAttrs("why", attrs...)
 }

@@ -27,8 +27,8 @@ Open or forward its UDP port (--listen), and with --serve the rendezvous's too.`
 			if err != nil {
 				return err
 			}
-			defer s.leave(cmd.Context())
-			return cli.AwaitFailure(cmd.Context(), s.failure)
+			defer s.Leave(cmd.Context())
+			return cli.AwaitFailure(cmd.Context(), s.Failure)
 		},
 	}
 	flags.addTo(cmd)

@@ -8,10 +8,11 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/yoidnet/overlay/internal/app/cli"
+	"github.com/yoidnet/overlay/internal/app/session"
 )
 
 func sendCommand() *cobra.Command {
-	flags := sessionFlags{sendOnly: true}
+	flags := sessionFlags{Config: session.Config{SendOnly: true}}
 	cmd := &cobra.Command{
 		Use:   "send URL MESSAGE",
 		Short: "Send one message without joining",
@@ -20,17 +21,21 @@ once every member has it. It fails if the group is empty.`,
 		Example: `  yoidpeer send yoid://127.0.0.1/chat "the build is done"
   yoidpeer send yoid://127.0.0.1/chat -- "--a message that looks like a flag"`,
 		RunE: func(cmd *cobra.Command, args []string) error {
-			if flags.serve {
+			if flags.Serve {
 				return cli.Usage(errors.New("--serve would start a rendezvous that knows no member; run it with a member instead"))
 			}
-			s, err := flags.open(cmd, args[0])
+			config, err := flags.config(cmd, args[0])
 			if err != nil {
 				return err
 			}
-			defer s.close()
-			ctx, cancel := context.WithTimeout(cmd.Context(), flags.joinTimeout)
+			s, err := session.Open(cmd.Context(), config)
+			if err != nil {
+				return err
+			}
+			defer s.Close()
+			ctx, cancel := context.WithTimeout(cmd.Context(), flags.JoinTimeout)
 			defer cancel()
-			publisher, err := s.peer.Publisher(ctx, args[0], s.config)
+			publisher, err := s.Peer.Publisher(ctx, args[0], config.Group)
 			if err != nil {
 				return err
 			}

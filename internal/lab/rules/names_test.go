@@ -1,6 +1,7 @@
 package rules
 
 import (
+	"cmp"
 	"os"
 	"path/filepath"
 	"regexp"
@@ -8,6 +9,9 @@ import (
 
 	"github.com/yoidnet/overlay/internal/lab/promised"
 )
+
+// releasedIn names, for a package whose JSON has moved, the one under which it is recorded.
+var releasedIn = map[string]string{"internal/app/treeview": "yoidpeer"}
 
 // Scripts and monitoring depend on names that no compiler checks.
 func TestOutputNamesAreKept(t *testing.T) {
@@ -26,7 +30,7 @@ func TestOutputNamesAreKept(t *testing.T) {
 			}
 			for kind, pattern := range patterns {
 				if kind == "json" {
-					kind += " of " + filepath.Base(p.name())
+					kind += " of " + cmp.Or(releasedIn[p.name()], filepath.Base(p.name()))
 				}
 				for _, match := range pattern.FindAllSubmatch(source, -1) {
 					lines = append(lines, kind+": "+string(match[1]))

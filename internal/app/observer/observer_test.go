@@ -1,4 +1,4 @@
-package main
+package observer
 
 import (
 	"testing"
@@ -29,7 +29,7 @@ func TestAnObserverDoesNotWaitForTheSlowestMember(t *testing.T) {
 		}
 		time.Sleep(100 * time.Millisecond)
 		began := time.Now()
-		if slipAway(t.Context(), observer); time.Since(began) > 2*time.Second {
+		if Leave(t.Context(), observer); time.Since(began) > 2*time.Second {
 			t.Errorf("leaving took %v", time.Since(began))
 		}
 	})

@@ -1,4 +1,4 @@
-package main
+package pipe
 
 import (
 	"context"
@@ -47,8 +47,8 @@ func TestAnEndlessInputIsWarnedOncePerSpellAlone(t *testing.T) {
 
 func TestAStopIsALossIfWhatWasSentCannotGetOut(t *testing.T) {
 	for sent := range uint64(2) {
-		p := &pipe{group: &fickleGroup{stats: yoid.Stats{MessagesSent: sent}}}
-		if err := p.confirm(t.Context()); (err != nil) != (sent > 0) {
+		p := &Pipe{group: &fickleGroup{stats: yoid.Stats{MessagesSent: sent}}}
+		if err := p.Confirm(t.Context()); (err != nil) != (sent > 0) {
 			t.Errorf("with %d messages sent: %v", sent, err)
 		}
 	}

@@ -1,4 +1,5 @@
-package main
+// Package treeview turns a list of members into their tree, as a drawing or as JSON.
+package treeview
 
 import (
 	"cmp"
@@ -8,21 +9,22 @@ import (
 	"time"
 
 	"github.com/yoidnet/overlay/internal/app/cli"
+	"github.com/yoidnet/overlay/internal/app/observer"
 	"github.com/yoidnet/overlay/yoid"
 )
 
-// branch is a member with all that hangs under it.
-type branch struct {
+// Branch is a member with all that hangs under it.
+type Branch struct {
 	yoid.Member
-	children []*branch
+	Children []*Branch
 }
 
-func (b *branch) isRoot() bool { return b.Parent == yoid.ID{} }
+func (b *Branch) isRoot() bool { return b.Parent == yoid.ID{} }
 
-// arrange builds the tree that members describe, ordered by name. An
+// Arrange builds the tree that members describe, ordered by name. An
 // observer's children take its place. The list is gathered while members move,
 // so it may hold an orphan or a loop: each becomes a further root.
-func arrange(members []yoid.Member) []*branch {
+func Arrange(members []yoid.Member) []*Branch {
 	members = slices.SortedFunc(slices.Values(members), func(a, b yoid.Member) int {
 		return cmp.Or(cmp.Compare(a.Name, b.Name), cmp.Compare(a.ID.String(), b.ID.String()))
 	})
@@ -33,8 +35,8 @@ func arrange(members []yoid.Member) []*branch {
 		children[member.Parent] = append(children[member.Parent], member)
 	}
 
-	var place func(member yoid.Member, parent yoid.ID) []*branch
-	place = func(member yoid.Member, parent yoid.ID) []*branch {
+	var place func(member yoid.Member, parent yoid.ID) []*Branch
+	place = func(member yoid.Member, parent yoid.ID) []*Branch {
 		if placed[member.ID] {
 			return nil
 		}
@@ -42,20 +44,20 @@ func arrange(members []yoid.Member) []*branch {
 		if member.Parent != parent {
 			member.Parent, member.RTT = parent, 0
 		}
-		if !isObserver(member) {
+		if !observer.Is(member) {
 			parent = member.ID
 		}
-		var below []*branch
+		var below []*Branch
 		for _, child := range children[member.ID] {
 			below = append(below, place(child, parent)...)
 		}
-		if isObserver(member) {
+		if observer.Is(member) {
 			return below
 		}
-		return []*branch{{member, below}}
+		return []*Branch{{Member: member, Children: below}}
 	}
 
-	var roots []*branch
+	var roots []*Branch
 	for _, member := range members {
 		if !listed[member.Parent] {
 			roots = append(roots, place(member, yoid.ID{})...)
@@ -67,16 +69,17 @@ func arrange(members []yoid.Member) []*branch {
 	return roots
 }
 
-// flatten lists the branches and their descendants, each parent before its children.
-func flatten(branches []*branch) []*branch {
-	var all []*branch
+// Flatten lists the branches and their descendants, each parent before its children.
+func Flatten(branches []*Branch) []*Branch {
+	var all []*Branch
 	for _, b := range branches {
-		all = append(append(all, b), flatten(b.children)...)
+		all = append(append(all, b), Flatten(b.Children)...)
 	}
 	return all
 }
 
-func draw(roots []*branch) string {
+// Draw gives each member a line, with its ID and the round-trip time to its parent.
+func Draw(roots []*Branch) string {
 	var out strings.Builder
 	for _, root := range roots {
 		root.drawTo(&out, "", "")
@@ -84,7 +87,7 @@ func draw(roots []*branch) string {
 	return out.String()
 }
 
-func (b *branch) drawTo(out *strings.Builder, lead, indent string) {
+func (b *Branch) drawTo(out *strings.Builder, lead, indent string) {
 	fmt.Fprintf(out, "%s%s  %s", lead, cmp.Or(cli.Printable(b.Name), "(unnamed)"), b.ID.Short())
 	if b.RTT > 0 {
 		fmt.Fprintf(out, "  %.1f ms", milliseconds(b.RTT))
@@ -93,8 +96,8 @@ func (b *branch) drawTo(out *strings.Builder, lead, indent string) {
 		out.WriteString("  (looking for its place)")
 	}
 	out.WriteByte('\n')
-	for i, child := range b.children {
-		if i < len(b.children)-1 {
+	for i, child := range b.Children {
+		if i < len(b.Children)-1 {
 			child.drawTo(out, indent+"├── ", indent+"│   ")
 		} else {
 			child.drawTo(out, indent+"└── ", indent+"    ")

@@ -1,4 +1,4 @@
-package main
+package demo
 
 import (
 	"encoding/binary"
@@ -11,14 +11,14 @@ import (
 func TestDemoFailsOnEachWrongCount(t *testing.T) {
 	for _, test := range []struct {
 		numbers []uint32
-		want    demoCounts
+		want    damage
 		fails   bool
 	}{
-		{[]uint32{0, 1, 2}, demoCounts{delivered: 3}, false},
-		{[]uint32{0, 2}, demoCounts{delivered: 2}, true},
-		{[]uint32{0, 1, 2, 1}, demoCounts{delivered: 3, duplicated: 1}, true},
-		{[]uint32{0, 2, 1}, demoCounts{delivered: 3, outOfOrder: 1}, true},
-		{[]uint32{0, 1, 2, 3}, demoCounts{delivered: 3, foreign: 1}, true},
+		{[]uint32{0, 1, 2}, damage{delivered: 3}, false},
+		{[]uint32{0, 2}, damage{delivered: 2}, true},
+		{[]uint32{0, 1, 2, 1}, damage{delivered: 3, duplicated: 1}, true},
+		{[]uint32{0, 2, 1}, damage{delivered: 3, outOfOrder: 1}, true},
+		{[]uint32{0, 1, 2, 3}, damage{delivered: 3, foreign: 1}, true},
 	} {
 		counter, sender, now := newTally(3), yoid.ID{1}, time.Now()
 		counter.expect(sender)

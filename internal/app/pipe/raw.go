@@ -1,17 +1,13 @@
-package main
+package pipe
 
 import (
 	"bufio"
 	"context"
 	"encoding/binary"
 	"errors"
-	"fmt"
 	"io"
 	"os"
 	"sync/atomic"
-	"time"
-
-	"github.com/schollz/progressbar/v3"
 
 	"github.com/yoidnet/overlay/internal/app/cli"
 	"github.com/yoidnet/overlay/internal/wire"
@@ -21,15 +17,15 @@ import (
 const rawReadSize = wire.MaxPayload - rawHeaderSize - binary.MaxVarintLen32
 
 // runRaw ends when each stream that has begun, in either direction, has ended.
-func (p *pipe) runRaw(ctx context.Context, in, out *os.File) error {
+func (p *Pipe) runRaw(ctx context.Context, in, out *os.File) error {
 	// A bar would garble data or typing on the same terminal.
-	watched := isTerminal(os.Stderr)
-	receiver := &rawReceiver{pipe: p, out: out, showProgress: watched && !isTerminal(out)}
-	source := &input{from: in, typed: isTerminal(in)}
-	sender := &rawSender{pipe: p, source: source, size: fileSize(in), showProgress: watched && !isTerminal(in)}
-	receiving := startTask(ctx, p.receive, receiver.run)
+	watched := cli.IsTerminal(os.Stderr)
+	receiver := &rawReceiver{Pipe: p, out: out, showProgress: watched && !cli.IsTerminal(out)}
+	source := &input{from: in, typed: cli.IsTerminal(in)}
+	sender := &rawSender{Pipe: p, source: source, size: fileSize(in), showProgress: watched && !cli.IsTerminal(in)}
+	receiving := startTask(ctx, p.options.Receive, receiver.run)
 	defer receiving.cancel()
-	sending := startTask(ctx, p.send, func(ctx context.Context) error { return p.broadcast(ctx, source, sender.run) })
+	sending := startTask(ctx, p.options.Send, func(ctx context.Context) error { return p.broadcast(ctx, source, sender.run) })
 	defer sending.cancel()
 
 	var err error
@@ -66,7 +62,7 @@ func (p *pipe) runRaw(ctx context.Context, in, out *os.File) error {
 }
 
 type rawSender struct {
-	*pipe
+	*Pipe
 	source       *input
 	size         int64 // -1 if unknown
 	showProgress bool
@@ -75,7 +71,7 @@ type rawSender struct {
 
 func (s *rawSender) run(ctx context.Context, data io.Reader) (sentAny bool, err error) {
 	in := bufio.NewReader(data)
-	if s.receive {
+	if s.options.Receive {
 		// A pipe that may turn out to be only a receiver announces nothing yet.
 		if _, err := in.Peek(1); errors.Is(err, io.EOF) {
 			return false, nil
@@ -129,37 +125,4 @@ func fileSize(file *os.File) int64 {
 		return info.Size()
 	}
 	return -1
-}
-
-// progress is a bar on standard error. Nil shows nothing.
-type progress struct{ bar *progressbar.ProgressBar }
-
-func newProgress(show bool, label string, size int64) *progress {
-	if !show {
-		return nil
-	}
-	if size <= 0 {
-		size = -1
-	}
-	return &progress{progressbar.NewOptions64(size,
-		progressbar.OptionSetWriter(os.Stderr),
-		progressbar.OptionSetDescription(label),
-		progressbar.OptionShowBytes(true),
-		progressbar.OptionShowCount(),
-		progressbar.OptionSetWidth(20),
-		progressbar.OptionThrottle(100*time.Millisecond),
-		progressbar.OptionSetSpinnerChangeInterval(0),
-	)}
-}
-
-func (p *progress) add(n int) {
-	if p != nil {
-		_ = p.bar.Add(n) // fails for a file that grew, which is no reason to stop
-	}
-}
-
-func (p *progress) close() {
-	if p != nil {
-		fmt.Fprintln(os.Stderr)
-	}
 }

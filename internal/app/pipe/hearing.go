@@ -1,10 +1,12 @@
-package main
+package pipe
 
 import (
 	"context"
 	"io"
 	"sync/atomic"
 	"time"
+
+	"github.com/yoidnet/overlay/internal/app/cli"
 )
 
 // repairTime is how long a member may be without neighbours before that means
@@ -15,7 +17,7 @@ const repairTime = 5 * time.Second
 // It looks before the input is sent, since a listener may leave as soon as it has
 // heard. It asks only this member, and so costs the group nothing.
 type hearing struct {
-	group messenger
+	group Group
 
 	unheard atomic.Bool // input came with no neighbour there, and none has come since
 	told    atomic.Bool // that was reported
@@ -47,7 +49,7 @@ func (h *hearing) look() (connected bool) {
 
 // watch reports input that stays unheard for repairTime, once for each spell alone.
 func (h *hearing) watch(ctx context.Context, report func()) {
-	for alone := time.Duration(0); sleep(ctx, audiencePoll) == nil; {
+	for alone := time.Duration(0); cli.Sleep(ctx, audiencePoll) == nil; {
 		if !h.unheard.Load() || h.look() {
 			alone = 0
 		} else if alone += audiencePoll; alone >= repairTime && !h.told.Swap(true) {

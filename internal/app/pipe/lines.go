@@ -1,4 +1,4 @@
-package main
+package pipe
 
 import (
 	"bufio"
@@ -26,12 +26,12 @@ const maxBacklog = 32 << 20
 
 var errUnwritten = cli.DataLost(errors.New("stopped with received lines that are not written, since the output is blocked or slow"))
 
-func (p *pipe) runLines(ctx context.Context, in, out *os.File) error {
+func (p *Pipe) runLines(ctx context.Context, in, out *os.File) error {
 	output := newSpool(out)
-	printer := &linePrinter{pipe: p, out: output, escape: isTerminal(out), counted: make(chan struct{})}
-	receiving := startTask(ctx, p.receive, printer.run)
-	source := &input{from: in, typed: isTerminal(in)}
-	sending := startTask(ctx, p.send, func(ctx context.Context) error {
+	printer := &linePrinter{Pipe: p, out: output, escape: cli.IsTerminal(out), counted: make(chan struct{})}
+	receiving := startTask(ctx, p.options.Receive, printer.run)
+	source := &input{from: in, typed: cli.IsTerminal(in)}
+	sending := startTask(ctx, p.options.Send, func(ctx context.Context) error {
 		return p.broadcast(ctx, source, func(ctx context.Context, text io.Reader) (bool, error) { return p.sendLines(ctx, text, source) })
 	})
 	defer sending.cancel()
@@ -43,7 +43,7 @@ func (p *pipe) runLines(ctx context.Context, in, out *os.File) error {
 		case <-inputDone:
 			// With --count, the end of input leaves the answers to wait for.
 			sendErr, inputDone = sending.err, nil
-			running = sendErr == nil && p.receive && p.count > 0
+			running = sendErr == nil && p.options.Receive && p.options.Count > 0
 		case <-printer.counted:
 			sendErr = finishInput(ctx, sending, in)
 		case <-receiving.done:
@@ -53,17 +53,17 @@ func (p *pipe) runLines(ctx context.Context, in, out *os.File) error {
 	}
 
 	receiving.cancel()
-	writing, cancel := withGrace(ctx, lingering)
+	writing, cancel := cli.WithGrace(ctx, lingering)
 	defer cancel()
 	receiveErr := receiving.wait(writing)
 	outputErr := output.close(writing)
 	if errors.Is(receiveErr, errStillRunning) || errors.Is(outputErr, context.Canceled) {
 		outputErr = errUnwritten
 	}
-	if sendErr = unlessStopped(sendErr); sendErr == nil && ctx.Err() != nil && source.unsent(sending) {
+	if sendErr = cli.UnlessStopped(sendErr); sendErr == nil && ctx.Err() != nil && source.unsent(sending) {
 		sendErr = errUnsent
 	}
-	return cmp.Or(sendErr, unlessStopped(receiveErr), outputErr)
+	return cmp.Or(sendErr, cli.UnlessStopped(receiveErr), outputErr)
 }
 
 // finishInput keeps a pipe that has had its --count from cutting off what it
@@ -79,12 +79,12 @@ func finishInput(ctx context.Context, sending *task, in *os.File) error {
 }
 
 // sendLines sends text, which comes from source.
-func (p *pipe) sendLines(ctx context.Context, text io.Reader, source *input) (sentAny bool, err error) {
+func (p *Pipe) sendLines(ctx context.Context, text io.Reader, source *input) (sentAny bool, err error) {
 	lines := bufio.NewScanner(text)
 	lines.Buffer(make([]byte, 64<<10), yoid.MaxMessageSize+len("\n"))
 	lines.Split(splitAtLF())
 	var sent uint
-	for (p.receive || p.count == 0 || sent < p.count) && lines.Scan() {
+	for (p.options.Receive || p.options.Count == 0 || sent < p.options.Count) && lines.Scan() {
 		if err := p.group.Send(ctx, lines.Bytes()); err != nil {
 			return sent > 0, err
 		}
@@ -120,7 +120,7 @@ func splitAtLF() bufio.SplitFunc {
 
 // linePrinter writes each message as a line.
 type linePrinter struct {
-	*pipe
+	*Pipe
 	out     *spool
 	escape  bool          // the output is a terminal
 	counted chan struct{} // closed at --count
@@ -134,7 +134,7 @@ func (l *linePrinter) run(ctx context.Context) error {
 		late int    // bytes since ctx ended
 		loss error
 	)
-	limit := uint64(l.count)
+	limit := uint64(l.options.Count)
 	for {
 		if late > maxBacklog {
 			return cmp.Or(loss, ctx.Err())

@@ -1,10 +1,11 @@
-package main
+package treeview
 
 import (
 	"strings"
 	"testing"
 	"time"
 
+	"github.com/yoidnet/overlay/internal/app/observer"
 	"github.com/yoidnet/overlay/yoid"
 )
 
@@ -25,7 +26,7 @@ func TestDraw(t *testing.T) {
 			"(unnamed)  01000000\n├── a  02000000\n│   └── far  04000000  12.3 ms  (looking for its place)\n└── b  03000000\n",
 		},
 		"an observer's children take its place": {
-			[]yoid.Member{listed(1, 0, "root"), listed(2, 1, observerLabel), listed(3, 2, "leaf")},
+			[]yoid.Member{listed(1, 0, "root"), listed(2, 1, observer.Label), listed(3, 2, "leaf")},
 			"root  01000000\n└── leaf  03000000\n",
 		},
 		"an orphan and a loop are still shown": {
@@ -33,7 +34,7 @@ func TestDraw(t *testing.T) {
 			"orphan  01000000\nx  02000000\n└── y  03000000\n",
 		},
 	} {
-		if got := draw(arrange(test.members)); got != test.want {
+		if got := Draw(Arrange(test.members)); got != test.want {
 			t.Errorf("%s: got\n%swant\n%s", name, got, test.want)
 		}
 	}
@@ -41,7 +42,7 @@ func TestDraw(t *testing.T) {
 
 func TestEmptyTreeIsAnEmptyList(t *testing.T) {
 	var out strings.Builder
-	if err := writeTreeJSON(&out, nil); err != nil || !strings.Contains(out.String(), `"members": []`) {
+	if err := WriteJSON(&out, nil); err != nil || !strings.Contains(out.String(), `"members": []`) {
 		t.Errorf("got %q, %v", out.String(), err)
 	}
 }

@@ -1,4 +1,4 @@
-package main
+package pipe
 
 import (
 	"context"
@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/yoidnet/overlay/internal/app/cli"
+	"github.com/yoidnet/overlay/internal/app/observer"
 	"github.com/yoidnet/overlay/yoid"
 )
 
@@ -23,11 +24,11 @@ type audience map[yoid.ID]bool
 // broadcast waits for --wait members, runs send on the input, and returns once
 // every member has what was sent, even if send failed half-way. It warns if send
 // had something to say and nobody to say it to.
-func (p *pipe) broadcast(ctx context.Context, in *input, send func(context.Context, io.Reader) (sentAny bool, err error)) error {
+func (p *Pipe) broadcast(ctx context.Context, in *input, send func(context.Context, io.Reader) (sentAny bool, err error)) error {
 	defer in.lookAhead(ctx)
-	if p.wait > 0 {
-		p.log.Info("waiting for other members", "want", p.wait)
-		if err := p.awaitOthers(ctx, p.wait); err != nil {
+	if p.options.Wait > 0 {
+		p.log.Info("waiting for other members", "want", p.options.Wait)
+		if err := p.awaitOthers(ctx, p.options.Wait); err != nil {
 			return err
 		}
 	}
@@ -52,23 +53,15 @@ func (p *pipe) broadcast(ctx context.Context, in *input, send func(context.Conte
 	return flushErr
 }
 
-// confirm fails if a pipe that was stopped cannot get what it has sent to the group.
-func (p *pipe) confirm(ctx context.Context) error {
-	if p.flushed.Load() || p.group.Stats().MessagesSent == 0 || p.group.Flush(ctx) == nil {
-		return nil
-	}
-	return cli.DataLost(errors.New("stopped before every member had what was sent"))
-}
-
 // awaitOthers takes a census only when presence says that it may find enough.
 // Presence alone would count a member that has just gone.
-func (p *pipe) awaitOthers(ctx context.Context, want uint) error {
+func (p *Pipe) awaitOthers(ctx context.Context, want uint) error {
 	for {
 		others, err := p.others(ctx)
 		if uint(len(others)) >= want || errors.Is(err, yoid.ErrClosed) {
 			return err
 		}
-		if err := sleep(ctx, audiencePoll); err != nil {
+		if err := cli.Sleep(ctx, audiencePoll); err != nil {
 			return err
 		}
 		if err := p.awaitPresent(ctx, want); err != nil {
@@ -77,7 +70,7 @@ func (p *pipe) awaitOthers(ctx context.Context, want uint) error {
 	}
 }
 
-func (p *pipe) awaitPresent(ctx context.Context, want uint) error {
+func (p *Pipe) awaitPresent(ctx context.Context, want uint) error {
 	present := audience{}
 	for event, err := range p.group.Presence(ctx) {
 		switch {
@@ -95,9 +88,9 @@ func (p *pipe) awaitPresent(ctx context.Context, want uint) error {
 	return nil
 }
 
-func (p *pipe) listens(member yoid.Member) bool { return member.ID != p.self && !isObserver(member) }
+func (p *Pipe) listens(member yoid.Member) bool { return member.ID != p.self && !observer.Is(member) }
 
-func (p *pipe) others(ctx context.Context) (audience, error) {
+func (p *Pipe) others(ctx context.Context) (audience, error) {
 	members, err := p.group.Members(ctx)
 	if err != nil {
 		return nil, err
@@ -112,7 +105,7 @@ func (p *pipe) others(ctx context.Context) (audience, error) {
 }
 
 // othersWithin returns nil if the census takes too long.
-func (p *pipe) othersWithin(ctx context.Context, patience time.Duration) audience {
+func (p *Pipe) othersWithin(ctx context.Context, patience time.Duration) audience {
 	ctx, cancel := context.WithTimeout(ctx, patience)
 	defer cancel()
 	others, _ := p.others(ctx)
@@ -121,7 +114,7 @@ func (p *pipe) othersWithin(ctx context.Context, patience time.Duration) audienc
 
 // warnOfDeparted is for the moment before a stream's end is sent: until then no
 // receiver has a good reason to leave.
-func (p *pipe) warnOfDeparted(ctx context.Context, atStart audience) {
+func (p *Pipe) warnOfDeparted(ctx context.Context, atStart audience) {
 	if len(atStart) == 0 {
 		return
 	}

@@ -1,4 +1,4 @@
-package main
+package pipe
 
 import (
 	"context"
@@ -20,7 +20,7 @@ var errSenderGone = errors.New("the sender is gone")
 // rawReceiver writes the first byte stream that it hears. Whatever happens,
 // its output is a prefix of that stream.
 type rawReceiver struct {
-	*pipe
+	*Pipe
 	out          io.Writer
 	showProgress bool
 
@@ -123,7 +123,7 @@ func (r *rawReceiver) watchSender(ctx context.Context, giveUp context.CancelCaus
 		present *atomic.Bool // nil until the sender first falls silent: a flowing stream needs no presence
 		absent  time.Duration
 	)
-	for last := uint64(0); sleep(ctx, senderPoll) == nil; {
+	for last := uint64(0); cli.Sleep(ctx, senderPoll) == nil; {
 		turn := r.turns.Load()
 		if turn != last || turn%2 == 0 {
 			last, absent = turn, 0
@@ -133,7 +133,7 @@ func (r *rawReceiver) watchSender(ctx context.Context, giveUp context.CancelCaus
 			present = r.followSender(ctx)
 		} else if present.Load() {
 			absent = 0
-		} else if absent += senderPoll; absent >= r.senderTimeout && r.turns.Load() == turn {
+		} else if absent += senderPoll; absent >= r.options.SenderTimeout && r.turns.Load() == turn {
 			giveUp(errSenderGone)
 		}
 	}

@@ -1,4 +1,4 @@
-package main
+package pipe
 
 import (
 	"bytes"
@@ -68,8 +68,8 @@ func (g *scriptedGroup) Presence(ctx context.Context) iter.Seq2[yoid.PresenceEve
 	}
 }
 
-func pipeOn(g *scriptedGroup) *pipe {
-	return &pipe{pipeOptions: pipeOptions{senderTimeout: 10 * time.Second}, group: g, log: slog.New(slog.DiscardHandler)}
+func pipeOn(g *scriptedGroup) *Pipe {
+	return &Pipe{options: Options{SenderTimeout: 10 * time.Second}, group: g, log: slog.New(slog.DiscardHandler)}
 }
 
 func line(text string) delivery {
@@ -94,8 +94,8 @@ func TestLinesSplitHoweverTheyAreRead(t *testing.T) {
 func TestLostLinesCountAndAreReported(t *testing.T) {
 	var out bytes.Buffer
 	p := pipeOn(&scriptedGroup{script: []delivery{line("1"), gap(stranger), line("4\x1b[2J\tx\r"), line("5"), {err: io.EOF}}})
-	p.count = 4
-	printer := &linePrinter{pipe: p, out: newSpool(&out), escape: true, counted: make(chan struct{})}
+	p.options.Count = 4
+	printer := &linePrinter{Pipe: p, out: newSpool(&out), escape: true, counted: make(chan struct{})}
 	err := errors.Join(printer.run(t.Context()), printer.out.close(t.Context()))
 	if out.String() != "1\n4\\x1b[2J\tx\n" || !strings.Contains(err.Error(), "lacks messages") {
 		t.Errorf("got %q, %v", out.String(), err)
@@ -107,7 +107,7 @@ func TestAStoppedPipePrintsItsBacklogButNotAnEndlessStream(t *testing.T) {
 	stop()
 	long := line(strings.Repeat("x", 1<<20))
 	g := &scriptedGroup{script: slices.Repeat([]delivery{long}, 100)}
-	printer := &linePrinter{pipe: pipeOn(g), out: newSpool(io.Discard)}
+	printer := &linePrinter{Pipe: pipeOn(g), out: newSpool(io.Discard)}
 	defer printer.out.close(t.Context())
 	if err := printer.run(stopped); !errors.Is(err, context.Canceled) || len(g.script) == 0 || len(g.script) > 100-32 {
 		t.Errorf("%d of 100 MiB are left: %v", len(g.script), err)
@@ -139,7 +139,7 @@ func TestRawOutputIsAlwaysAPrefix(t *testing.T) {
 			defer cancel()
 			var out strings.Builder
 			g := &scriptedGroup{script: test.script, members: test.members}
-			err := (&rawReceiver{pipe: pipeOn(g), out: &out}).run(ctx)
+			err := (&rawReceiver{Pipe: pipeOn(g), out: &out}).run(ctx)
 			if g.censuses > 0 {
 				t.Errorf("%s: the receiver took %d censuses", name, g.censuses)
 			}

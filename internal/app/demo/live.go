@@ -1,4 +1,4 @@
-package main
+package demo
 
 import (
 	"context"
@@ -9,6 +9,8 @@ import (
 	"sync"
 	"time"
 
+	"github.com/yoidnet/overlay/internal/app/cli"
+	"github.com/yoidnet/overlay/internal/app/treeview"
 	"github.com/yoidnet/overlay/yoid"
 )
 
@@ -20,7 +22,7 @@ const (
 
 // keepAlive gives the dashboard something to show until ctx ends: the senders go
 // on, while one interior member after another dies and a newcomer replaces it.
-func (d *demo) keepAlive(ctx context.Context, senders []*branch) error {
+func (d *demo) keepAlive(ctx context.Context, senders []*treeview.Branch) error {
 	ctx, cancel := context.WithCancel(ctx)
 	var workers sync.WaitGroup
 	defer workers.Wait()
@@ -31,40 +33,40 @@ func (d *demo) keepAlive(ctx context.Context, senders []*branch) error {
 	for _, sender := range senders {
 		group := d.members[sender.ID].group
 		workers.Go(func() {
-			for sleep(ctx, liveInterval) == nil {
+			for cli.Sleep(ctx, liveInterval) == nil {
 				_ = group.Send(ctx, []byte("tick")) // fails only when ctx has ended
 			}
 		})
 	}
 
 	fmt.Fprintf(d.out, "\nThe group goes on: watch it at %s, and stop it with Ctrl-C.\n", d.monitor.URL)
-	for sleep(ctx, liveAct) == nil {
+	for cli.Sleep(ctx, liveAct) == nil {
 		newcomer, err := d.addMember(ctx)
 		if err != nil {
-			return unlessStopped(err)
+			return cli.UnlessStopped(err)
 		}
 		workers.Go(func() { discard(ctx, newcomer.group) })
-		if sleep(ctx, liveAct) != nil {
+		if cli.Sleep(ctx, liveAct) != nil {
 			break
 		}
 		members, err := d.members[senders[0].ID].group.Members(ctx)
 		if err != nil {
-			return unlessStopped(err)
+			return cli.UnlessStopped(err)
 		}
-		victim := pickVictim(flatten(arrange(members)), senders)
-		fmt.Fprintf(d.out, "%s dies without notice; members under it: %d.\n", victim.Name, len(flatten(victim.children)))
+		victim := pickVictim(treeview.Flatten(treeview.Arrange(members)), senders)
+		fmt.Fprintf(d.out, "%s dies without notice; members under it: %d.\n", victim.Name, len(treeview.Flatten(victim.Children)))
 		d.kill(victim.ID)
 	}
 	return nil
 }
 
 // pickVictim spares the senders, and prefers a member with children.
-func pickVictim(members, senders []*branch) *branch {
-	members = slices.DeleteFunc(members, func(b *branch) bool {
-		return slices.ContainsFunc(senders, func(sender *branch) bool { return sender.ID == b.ID })
+func pickVictim(members, senders []*treeview.Branch) *treeview.Branch {
+	members = slices.DeleteFunc(members, func(b *treeview.Branch) bool {
+		return slices.ContainsFunc(senders, func(sender *treeview.Branch) bool { return sender.ID == b.ID })
 	})
 	rand.Shuffle(len(members), func(i, j int) { members[i], members[j] = members[j], members[i] })
-	return members[max(0, slices.IndexFunc(members, func(b *branch) bool { return len(b.children) > 0 }))]
+	return members[max(0, slices.IndexFunc(members, func(b *treeview.Branch) bool { return len(b.Children) > 0 }))]
 }
 
 func discard(ctx context.Context, group *yoid.Group) {

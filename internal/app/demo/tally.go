@@ -1,4 +1,4 @@
-package main
+package demo
 
 import (
 	"context"
@@ -13,22 +13,22 @@ import (
 	"github.com/yoidnet/overlay/yoid"
 )
 
-// demoCounts is what the demo's listeners saw. It rests on the numbers inside
+// damage is what the demo's listeners saw. It rests on the numbers inside
 // the messages, not on the SDK's own.
-type demoCounts struct {
+type damage struct {
 	expected, delivered             int
 	duplicated, outOfOrder, foreign int
 	longestPause                    time.Duration // between two messages of one sender
 }
 
-func (c demoCounts) lost() int { return c.expected - c.delivered }
+func (c damage) lost() int { return c.expected - c.delivered }
 
-func (c demoCounts) String() string {
+func (c damage) String() string {
 	return fmt.Sprintf("delivered      %d of %d\nduplicated     %d\nout of order   %d\nlost           %d\nlongest pause  %d ms\n",
 		c.delivered, c.expected, c.duplicated, c.outOfOrder, c.lost(), c.longestPause.Milliseconds())
 }
 
-func (c demoCounts) check() error {
+func (c damage) check() error {
 	switch {
 	case c.lost() > 0:
 		return cli.DataLost(fmt.Errorf("%d messages were lost", c.lost()))
@@ -40,7 +40,7 @@ func (c demoCounts) check() error {
 
 // tally counts for one listener.
 type tally struct {
-	demoCounts
+	damage
 	perSender int
 	senders   map[yoid.ID]*senderTally
 }
@@ -60,7 +60,7 @@ func (t *tally) expect(sender yoid.ID) {
 }
 
 // listen counts until ctx ends. It calls complete once: when it has all, or at the end.
-func (t *tally) listen(ctx context.Context, group messenger, complete func()) {
+func (t *tally) listen(ctx context.Context, group *yoid.Group, complete func()) {
 	complete = sync.OnceFunc(complete)
 	defer complete()
 	for {
@@ -99,8 +99,8 @@ func (t *tally) record(message yoid.Message, now time.Time) {
 	sender.heard = now
 }
 
-func sum(tallies []*tally) demoCounts {
-	var total demoCounts
+func sum(tallies []*tally) damage {
+	var total damage
 	for _, t := range tallies {
 		total.expected += t.expected
 		total.delivered += t.delivered

@@ -1,0 +1,68 @@
+// Package pipe joins a command's input and output to a group, as lines or as a
+// byte stream, and says when anything was lost on either side.
+package pipe
+
+import (
+	"context"
+	"errors"
+	"iter"
+	"log/slog"
+	"os"
+	"sync/atomic"
+	"time"
+
+	"github.com/yoidnet/overlay/internal/app/cli"
+	"github.com/yoidnet/overlay/yoid"
+)
+
+// Group is the part of a *yoid.Group that a pipe uses.
+type Group interface {
+	Send(ctx context.Context, data []byte) error
+	Receive(ctx context.Context) (yoid.Message, error)
+	Flush(ctx context.Context) error
+	Members(ctx context.Context) ([]yoid.Member, error)
+	Presence(ctx context.Context) iter.Seq2[yoid.PresenceEvent, error]
+	Connected() bool
+	Stats() yoid.Stats
+}
+
+// Options are the flags of yoidpeer pipe, which docs/commands.md describes.
+type Options struct {
+	Send, Receive bool          // at least one
+	Raw           bool          // a byte stream, not lines
+	Wait          uint          // for this many other members before sending
+	Count         uint          // of lines after which to stop; zero for no limit
+	SenderTimeout time.Duration // how long a byte stream's sender may be out of the group
+}
+
+// Pipe is one run of a pipe.
+type Pipe struct {
+	options Options
+	group   Group
+	self    yoid.ID
+	log     *slog.Logger
+
+	flushed atomic.Bool // sending is over, and every member has it all
+}
+
+// New returns a pipe for the member self of a group.
+func New(group Group, self yoid.ID, log *slog.Logger, options Options) *Pipe {
+	return &Pipe{options: options, group: group, self: self, log: log}
+}
+
+// Run carries data until its work is done or ctx ends. In the second case, call
+// Confirm next. A read of in or a write to out that blocks may outlast it.
+func (p *Pipe) Run(ctx context.Context, in, out *os.File) error {
+	if p.options.Raw {
+		return p.runRaw(ctx, in, out)
+	}
+	return p.runLines(ctx, in, out)
+}
+
+// Confirm fails if a pipe that was stopped cannot get what it has sent to the group.
+func (p *Pipe) Confirm(ctx context.Context) error {
+	if p.flushed.Load() || p.group.Stats().MessagesSent == 0 || p.group.Flush(ctx) == nil {
+		return nil
+	}
+	return cli.DataLost(errors.New("stopped before every member had what was sent"))
+}
