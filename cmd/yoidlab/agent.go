@@ -1,11 +1,9 @@
 package main
 
 import (
-	"context"
 	"errors"
-	"io"
+	"log/slog"
 	"os"
-	"os/signal"
 
 	"github.com/spf13/cobra"
 
@@ -15,6 +13,11 @@ import (
 
 // childFlag marks an agent that run has started.
 const childFlag = "child"
+
+// childArgs are those of such an agent.
+func childArgs(name, control string) []string {
+	return []string{"agent", "--" + childFlag, "--name", name, control}
+}
 
 func agentCommand() *cobra.Command {
 	var control controlFlags
@@ -46,8 +49,8 @@ It carries out scenario steps only, never commands, and exits when the runs are 
 			}
 			ctx := cmd.Context()
 			if child {
-				ctx = followParent(ctx)
-				cfg.Logger = quietLogger()
+				ctx = testbed.FollowParent(ctx)
+				cfg.Logger = slog.New(slog.DiscardHandler)
 			}
 			return testbed.Serve(ctx, cfg)
 		},
@@ -59,16 +62,4 @@ It carries out scenario steps only, never commands, and exits when the runs are 
 	flags.BoolVar(&child, childFlag, false, "")
 	flags.Lookup(childFlag).Hidden = true
 	return cmd
-}
-
-// followParent ends the context with standard input, which the parent holds
-// open. Ctrl-C reaches the children too, but the parent still needs their reports.
-func followParent(ctx context.Context) context.Context {
-	signal.Ignore(os.Interrupt)
-	ctx, cancel := context.WithCancel(ctx)
-	go func() {
-		defer cancel()
-		_, _ = io.Copy(io.Discard, os.Stdin)
-	}()
-	return ctx
 }

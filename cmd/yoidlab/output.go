@@ -1,13 +1,9 @@
 package main
 
 import (
-	"bytes"
 	"encoding/json"
-	"errors"
 	"fmt"
 	"io"
-	"os"
-	"path/filepath"
 	"strings"
 	"text/tabwriter"
 
@@ -16,30 +12,12 @@ import (
 	"github.com/yoidnet/overlay/internal/lab/report"
 )
 
-// checkPagePath spares the user a long run whose page has nowhere to go.
-func checkPagePath(flag, path string) error {
-	if path == "" {
-		return nil
-	}
-	if info, err := os.Stat(path); err == nil && info.IsDir() {
-		return fmt.Errorf("%s: %s is a folder; name a file in it", flag, path)
-	}
-	if _, err := os.Stat(filepath.Dir(path)); errors.Is(err, os.ErrNotExist) {
-		return fmt.Errorf("%s: there is no folder %s; create it first", flag, filepath.Dir(path))
+// checkReportFlag is for the value of --report.
+func checkReportFlag(path string) error {
+	if err := report.CheckPath(path); err != nil {
+		return fmt.Errorf("--report: %w", err)
 	}
 	return nil
-}
-
-// writePage does nothing without a path.
-func writePage(path string, draw func(io.Writer) error) error {
-	if path == "" {
-		return nil
-	}
-	var page bytes.Buffer
-	if err := draw(&page); err != nil {
-		return err
-	}
-	return os.WriteFile(path, page.Bytes(), 0o666)
 }
 
 func printTable(w io.Writer, table report.Table) error {

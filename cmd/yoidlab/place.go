@@ -56,7 +56,7 @@ func (f *placeFlags) study() (study *placement.Study, err error) {
 			err = cmp.Or(err, scenario.Set(s.Name, s.Value, "--"+s.Name))
 		}
 	}
-	if err := cmp.Or(err, checkPagePath("--report", f.report)); err != nil {
+	if err := cmp.Or(err, checkReportFlag(f.report)); err != nil {
 		return nil, err
 	}
 	if f.hosts != "" {
@@ -81,7 +81,7 @@ func (f *placeFlags) run(cmd *cobra.Command, _ []string) error {
 		return err
 	}
 	printNotes(cmd.ErrOrStderr(), result.Notes)
-	errPage := writePage(f.report, func(w io.Writer) error { return report.Placement(w, filepath.Base(f.network), result) })
+	errPage := report.WritePage(f.report, func(w io.Writer) error { return report.Placement(w, filepath.Base(f.network), result) })
 	out := cmd.OutOrStdout()
 	if f.asJSON {
 		return cmp.Or(errPage, json.NewEncoder(out).Encode(result))

@@ -2,21 +2,16 @@ package main
 
 import (
 	"io"
-	"os"
 	"time"
 
 	"github.com/schollz/progressbar/v3"
-	"golang.org/x/term"
-)
 
-func isTerminal(w io.Writer) bool {
-	file, ok := w.(*os.File)
-	return ok && term.IsTerminal(int(file.Fd()))
-}
+	"github.com/yoidnet/overlay/internal/app/cli"
+)
 
 // newProgress is a bar that shows only on a terminal.
 func newProgress(w io.Writer, steps int, description string) *progressbar.ProgressBar {
-	if !isTerminal(w) {
+	if !cli.IsTerminal(w) {
 		w = io.Discard
 	}
 	return progressbar.NewOptions(steps, progressbar.OptionSetWriter(w), progressbar.OptionSetDescription(description),

@@ -31,10 +31,10 @@ their seed are pooled, and their figures get confidence intervals.`,
 				}
 				sets = append(sets, report.Set{Name: filepath.Clean(folder), Results: results})
 			}
-			if err := checkPagePath("--report", path); err != nil {
+			if err := checkReportFlag(path); err != nil {
 				return cli.Usage(err)
 			}
-			err := writePage(path, func(w io.Writer) error { return report.Compare(w, sets) })
+			err := report.WritePage(path, func(w io.Writer) error { return report.Compare(w, sets) })
 			if err == nil && path != "" {
 				fmt.Fprintln(cmd.ErrOrStderr(), "the page is", path)
 			}

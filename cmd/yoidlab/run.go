@@ -6,13 +6,13 @@ import (
 	"fmt"
 	"log/slog"
 	"path/filepath"
-	"slices"
 	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
 
 	"github.com/yoidnet/overlay/internal/app/cli"
+	"github.com/yoidnet/overlay/internal/lab/batch"
 	"github.com/yoidnet/overlay/internal/lab/experiment"
 	"github.com/yoidnet/overlay/internal/lab/testbed"
 	"github.com/yoidnet/overlay/rendezvous"
@@ -25,15 +25,16 @@ const (
 )
 
 type runFlags struct {
-	batch
+	batchFlags
 	control        controlFlags
 	agents         int
 	serve, emulate bool
 }
 
 func runCommand() *cobra.Command {
-	f := &runFlags{batch: batch{deliveries: true}}
-	f.plan = func(s *experiment.Scenario) (*experiment.Plan, error) { return s.PlanReal(f.emulate) }
+	f := new(runFlags)
+	f.Deliveries = true
+	f.Plan = func(s *experiment.Scenario) (*experiment.Plan, error) { return s.PlanReal(f.emulate) }
 	cmd := &cobra.Command{
 		Use:   "run [SCENARIO]",
 		Short: "Run a scenario on real peers, on this machine or on many",
@@ -73,37 +74,30 @@ func (f *runFlags) run(cmd *cobra.Command, args []string) error {
 	if err := f.check(cmd, args); err != nil {
 		return cli.Usage(err)
 	}
-	f.out = cmp.Or(f.out, filepath.Join("results", time.Now().Format("2006-01-02-150405")))
-	if err := f.prepare(cmd, args); err != nil {
+	f.Out = cmp.Or(f.Out, filepath.Join("results", time.Now().Format("2006-01-02-150405")))
+	runs, err := f.prepare(cmd, args)
+	if err != nil {
 		return err
 	}
-	err := f.runAll(cmd)
-	errFinish := f.finish(cmd)
-	var lost []string
-	for _, result := range f.results {
-		for i := 0; result != nil && i < len(result.Agents); i++ {
-			if result.Agents[i].LostAtS != nil {
-				lost = append(lost, result.Agents[i].Name)
-			}
-		}
-	}
-	if err == nil && lost != nil {
+	err = f.runAll(cmd, runs)
+	errFinish := f.finish(cmd, runs)
+	if lost := runs.LostAgents(); err == nil && lost != nil {
 		err = cli.DataLost(fmt.Errorf("lost agent %s; the results hold all that the others saw", strings.Join(lost, ", ")))
 	}
 	return cmp.Or(err, errFinish)
 }
 
-func (f *runFlags) runAll(cmd *cobra.Command) (err error) {
+func (f *runFlags) runAll(cmd *cobra.Command, runs *batch.Batch) (err error) {
 	ctx, gathering := cmd.Context(), cmd.Context()
 	cfg := testbed.Config{Wait: f.control.wait, Logger: f.control.logging.Logger(cmd.ErrOrStderr(), slog.LevelInfo)}
 	if f.control.url == "" {
 		f.agents = cmp.Or(f.agents, defaultLocalAgents)
-		lab, err := startLocalLab(ctx, &cfg, f.agents, cmd.ErrOrStderr())
+		lab, err := testbed.StartLocal(ctx, &cfg, f.agents, childArgs, cmd.ErrOrStderr())
 		if err != nil {
 			return err
 		}
-		defer lab.close()
-		gathering = lab.whole
+		defer lab.Close()
+		gathering = lab.Whole()
 	} else if cfg, err = f.control.config(cmd); err != nil {
 		return err
 	}
@@ -123,30 +117,17 @@ func (f *runFlags) runAll(cmd *cobra.Command) (err error) {
 		return cmp.Or(ctx.Err(), err)
 	}
 	defer coordinator.Close()
-	for i, v := range f.variants {
-		if len(f.variants) > 1 {
-			cfg.Logger.Info("next run", "number", i+1, "of", len(f.variants), "folder", v.Folder)
-		}
-		err := f.perform(i, func(plan *experiment.Plan, folder *experiment.Folder) (*experiment.Result, error) {
-			show, done := followRun(cmd, cfg.Logger, plan.Workload().Duration)
-			defer done()
-			return coordinator.Run(ctx, plan, folder, show)
-		})
-		if err := cmp.Or(ctx.Err(), err); err != nil {
-			return err
-		}
-		// Runs on fewer agents would not compare with those before.
-		if slices.ContainsFunc(f.results[i].Agents, func(a experiment.Agent) bool { return a.LostAtS != nil }) {
-			break
-		}
-	}
-	return nil
+	return runs.RunOn(ctx, cfg.Logger, func(plan *experiment.Plan, folder *experiment.Folder) (*experiment.Result, error) {
+		show, done := followRun(cmd, cfg.Logger, plan.Workload().Duration)
+		defer done()
+		return coordinator.Run(ctx, plan, folder, show)
+	})
 }
 
 func followRun(cmd *cobra.Command, log *slog.Logger, duration time.Duration) (show func(testbed.Progress), done func()) {
 	bar, logged := newProgress(cmd.ErrOrStderr(), int(duration.Milliseconds()), "running"), time.Duration(0)
 	return func(p testbed.Progress) {
-		if isTerminal(cmd.ErrOrStderr()) {
+		if cli.IsTerminal(cmd.ErrOrStderr()) {
 			bar.Describe(fmt.Sprintf("%d sent, %d read", p.Sent, p.Read))
 			_ = bar.Set(int(p.Elapsed.Milliseconds()))
 		} else if p.Elapsed >= logged+progressPeriod {

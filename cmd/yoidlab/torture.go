@@ -2,20 +2,15 @@ package main
 
 import (
 	"bufio"
-	"cmp"
 	"errors"
 	"fmt"
 	"io"
 	"math"
-	"os"
 	"runtime/debug"
-	"slices"
-	"strings"
 	"time"
 
 	"github.com/schollz/progressbar/v3"
 	"github.com/spf13/cobra"
-	"golang.org/x/term"
 
 	"github.com/yoidnet/overlay/internal/app/cli"
 	"github.com/yoidnet/overlay/internal/lab/torture"
@@ -57,34 +52,24 @@ func (o tortureOptions) run(cmd *cobra.Command) error {
 	// Runs are short and keep little, so collecting less often saves a third of the time.
 	debug.SetGCPercent(800)
 
-	var (
-		ran    int
-		total  torture.Counts
-		failed []torture.Result
-	)
-	record := func(r torture.Result) {
-		ran++
-		if total.Add(r.Counts); r.Violation != nil {
-			failed = append(failed, r)
-		}
-	}
+	var sum torture.Summary
 	ctx, out := cmd.Context(), bufio.NewWriter(cmd.OutOrStdout())
 	if o.trace = o.trace || o.frames; o.trace {
 		for n := uint64(0); n < o.seeds && ctx.Err() == nil && out.Flush() == nil; n++ {
-			record(torture.Replay(out, o.first+n, o.frames))
+			sum.Add(torture.Replay(out, o.first+n, o.frames))
 		}
 	} else {
 		advance, finish := showProgress(cmd.ErrOrStderr(), int(o.seeds))
 		torture.RunAll(ctx, o.first, o.seeds, func(r torture.Result) {
-			record(r)
-			advance(ran, len(failed))
+			sum.Add(r)
+			advance(sum.Seeds, len(sum.Failed))
 		})
 		finish()
 	}
 
-	slices.SortFunc(failed, func(a, b torture.Result) int { return cmp.Compare(a.Seed, b.Seed) })
+	ran, total, failed := sum.Seeds, sum.Counts, sum.Failed
 	if len(failed) > 0 && !o.trace {
-		printTraceTail(out, failed[0].Seed)
+		fmt.Fprintln(out, torture.TraceTail(failed[0].Seed, traceTail))
 	}
 	for _, r := range failed[:min(len(failed), listedFailing)] {
 		fmt.Fprintf(out, "seed %d: %v\n", r.Seed, r.Violation)
@@ -103,20 +88,9 @@ func (o tortureOptions) run(cmd *cobra.Command) error {
 		len(failed), ran, failed[0].Seed)
 }
 
-// printTraceTail prints a seed's plan and the last things that happened.
-func printTraceTail(w io.Writer, seed uint64) {
-	var trace strings.Builder
-	torture.Replay(&trace, seed, false)
-	lines := slices.Collect(strings.Lines(trace.String()))
-	if skipped := len(lines) - torture.PlanLines - traceTail; skipped > 1 {
-		lines = slices.Replace(lines, torture.PlanLines, len(lines)-traceTail, fmt.Sprintf("(%d earlier lines)\n", skipped))
-	}
-	fmt.Fprintln(w, strings.Join(lines, ""))
-}
-
 // showProgress draws a bar on a terminal, and elsewhere a line now and then.
 func showProgress(w io.Writer, seeds int) (advance func(ran, failed int), finish func()) {
-	if f, ok := w.(*os.File); ok && term.IsTerminal(int(f.Fd())) {
+	if cli.IsTerminal(w) {
 		bar := progressbar.NewOptions(seeds, progressbar.OptionSetWriter(w), progressbar.OptionShowCount(),
 			progressbar.OptionThrottle(100*time.Millisecond), progressbar.OptionClearOnFinish())
 		return func(ran, failed int) {

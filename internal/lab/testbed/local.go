@@ -1,44 +1,42 @@
-package main
+package testbed
 
 import (
 	"context"
 	"crypto/rand"
 	"fmt"
 	"io"
-	"log/slog"
 	"os"
 	"os/exec"
+	"os/signal"
 	"slices"
 	"strings"
 	"sync"
 	"time"
 
 	"github.com/yoidnet/overlay/internal/host/locator"
-	"github.com/yoidnet/overlay/internal/lab/testbed"
 	"github.com/yoidnet/overlay/rendezvous"
 )
 
 // exitGrace is how long a dismissed agent may take to exit.
 const exitGrace = 5 * time.Second
 
-func quietLogger() *slog.Logger { return slog.New(slog.DiscardHandler) }
-
-// localLab is a rendezvous on loopback, and agents in child processes.
-type localLab struct {
-	server *rendezvous.Server
-	// whole ends when an agent has exited.
+// Local is a rendezvous on loopback, and agents in child processes.
+type Local struct {
+	server   *rendezvous.Server
 	whole    context.Context
 	dismiss  context.CancelFunc
 	children sync.WaitGroup
 }
 
-// startLocalLab fills in the control group. The caller must call close.
-func startLocalLab(ctx context.Context, cfg *testbed.Config, agents int, stderr io.Writer) (*localLab, error) {
+// StartLocal runs this program once for each agent, with the arguments that args
+// gives and the secret in YOID_SECRET, and fills in the control group of cfg. The
+// caller must call Close.
+func StartLocal(ctx context.Context, cfg *Config, agents int, args func(name, control string) []string, stderr io.Writer) (*Local, error) {
 	program, err := os.Executable()
 	if err != nil {
 		return nil, err
 	}
-	lab := &localLab{}
+	lab := &Local{}
 	if lab.server, err = rendezvous.Listen(rendezvous.Config{Listen: "127.0.0.1:0"}); err != nil {
 		return nil, err
 	}
@@ -50,7 +48,7 @@ func startLocalLab(ctx context.Context, cfg *testbed.Config, agents int, stderr 
 	lab.whole, lab.dismiss = whole, dismiss
 	for i := range agents {
 		name := fmt.Sprintf("local-%0*d", len(fmt.Sprint(agents)), i+1)
-		child := exec.CommandContext(wanted, program, "agent", "--"+childFlag, "--name", name, cfg.Control.String())
+		child := exec.CommandContext(wanted, program, args(name, cfg.Control.String())...)
 		child.Env, child.Stderr, child.WaitDelay = append(env, "YOID_SECRET="+cfg.Secret), stderr, exitGrace
 		stdin, err := child.StdinPipe()
 		if err == nil {
@@ -59,7 +57,7 @@ func startLocalLab(ctx context.Context, cfg *testbed.Config, agents int, stderr 
 		}
 		if err != nil {
 			broken(err)
-			lab.close()
+			lab.Close()
 			return nil, fmt.Errorf("cannot start an agent: %w", err)
 		}
 		cfg.Logger.Debug("agent started", "name", name, "pid", child.Process.Pid)
@@ -72,8 +70,25 @@ func startLocalLab(ctx context.Context, cfg *testbed.Config, agents int, stderr 
 	return lab, nil
 }
 
-func (lab *localLab) close() {
+// Whole returns a context that ends, with the reason, when an agent has exited.
+func (lab *Local) Whole() context.Context { return lab.whole }
+
+// Close dismisses the agents and waits for them.
+func (lab *Local) Close() {
 	lab.dismiss()
 	lab.children.Wait()
 	_ = lab.server.Close()
+}
+
+// FollowParent is for an agent that StartLocal has started. It
+// ends the context with standard input, which the parent holds
+// open. Ctrl-C reaches the children too, but the parent still needs their reports.
+func FollowParent(ctx context.Context) context.Context {
+	signal.Ignore(os.Interrupt)
+	ctx, cancel := context.WithCancel(ctx)
+	go func() {
+		defer cancel()
+		_, _ = io.Copy(io.Discard, os.Stdin)
+	}()
+	return ctx
 }

@@ -7,9 +7,11 @@
 package torture
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"runtime"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -87,6 +89,23 @@ type Result struct {
 	Seed      uint64
 	Violation *Violation // the first, which ends the run; nil if all held
 	Counts    Counts
+}
+
+// Summary sums up the results of many seeds.
+type Summary struct {
+	Seeds  int
+	Counts Counts
+	Failed []Result // in the order of their seeds
+}
+
+// Add takes results in any order.
+func (s *Summary) Add(r Result) {
+	s.Seeds++
+	s.Counts.Add(r.Counts)
+	if r.Violation != nil {
+		at, _ := slices.BinarySearchFunc(s.Failed, r, func(a, b Result) int { return cmp.Compare(a.Seed, b.Seed) })
+		s.Failed = slices.Insert(s.Failed, at, r)
+	}
 }
 
 // Run runs one seed.

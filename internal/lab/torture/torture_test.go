@@ -3,6 +3,8 @@ package torture
 import (
 	"reflect"
 	"runtime/debug"
+	"slices"
+	"strings"
 	"testing"
 )
 
@@ -76,5 +78,23 @@ func TestSeedGivesTheSameRun(t *testing.T) {
 		if untraced := Run(seed); untraced.Counts != result.Counts {
 			t.Errorf("tracing changed seed %d from %+v to %+v", seed, untraced.Counts, result.Counts)
 		}
+	}
+}
+
+func TestSummaryListsFailuresBySeed(t *testing.T) {
+	var sum Summary
+	for _, r := range []Result{{Seed: 9, Violation: new(Violation)}, {Seed: 1}, {Seed: 4, Violation: new(Violation)}} {
+		r.Counts.Members = 2
+		sum.Add(r)
+	}
+	if sum.Seeds != 3 || sum.Counts.Members != 6 || len(sum.Failed) != 2 || sum.Failed[0].Seed != 4 {
+		t.Errorf("got %+v", sum)
+	}
+}
+
+func TestTraceTailKeepsThePlan(t *testing.T) {
+	lines := slices.Collect(strings.Lines(TraceTail(3, 5)))
+	if len(lines) != planLines+1+5 || !strings.HasPrefix(lines[0], "seed 3:") || !strings.Contains(lines[planLines], "earlier lines") {
+		t.Errorf("got %q", lines)
 	}
 }

@@ -6,6 +6,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"io"
+	"slices"
 	"strings"
 	"time"
 
@@ -14,8 +15,8 @@ import (
 	"github.com/yoidnet/overlay/internal/wire/event"
 )
 
-// PlanLines is how many lines at the head of a trace describe the plan.
-const PlanLines = 3
+// planLines is how many lines at the head of a trace describe the plan.
+const planLines = 3
 
 type trace struct {
 	w       io.Writer
@@ -30,6 +31,17 @@ func Replay(w io.Writer, seed uint64, frames bool) Result {
 	r := newRun(seed, &trace{w: w, frames: frames})
 	fmt.Fprintf(w, "seed %d: %v\n", seed, r.plan)
 	return r.execute()
+}
+
+// TraceTail replays a seed, and returns its plan and the last lines of its trace.
+func TraceTail(seed uint64, last int) string {
+	var trace strings.Builder
+	Replay(&trace, seed, false)
+	lines := slices.Collect(strings.Lines(trace.String()))
+	if skipped := len(lines) - planLines - last; skipped > 1 {
+		lines = slices.Replace(lines, planLines, len(lines)-last, fmt.Sprintf("(%d earlier lines)\n", skipped))
+	}
+	return strings.Join(lines, "")
 }
 
 // Digest runs a seed, and sums up each of its faults, events and frames, with their times.
