@@ -2,8 +2,6 @@ package torture
 
 import (
 	"fmt"
-	"math"
-	"math/rand/v2"
 	"strings"
 	"time"
 
@@ -43,25 +41,25 @@ type plan struct {
 	encode     bool
 }
 
-type dice struct{ *rand.Rand }
-
-func newDice(seed uint64) dice { return dice{rand.New(rand.NewPCG(seed, 0x746f7274757265))} }
-
-func (d dice) oneIn(n int) bool       { return d.IntN(n) == 0 }
-func (d dice) between(lo, hi int) int { return lo + d.IntN(hi-lo+1) }
-
-// scale is log-uniform from lo to hi.
-func (d dice) scale(lo, hi int) int {
-	return min(hi, int(float64(lo)*math.Pow(float64(hi+1)/float64(lo), d.Float64())))
+// options are the features that a group may do without.
+type options struct {
+	passive, history, watchers bool // of some members
+	outsider                   bool // a sender that is no member, on the last host
+	signed                     bool
+	classes, audiences         bool // differ between members
+	planner                    bool // on the first host
+	unequal                    bool // some members retain less, and stall timeouts differ
+	answering                  bool // some members answer at length, from their receive loops
+	slowJobs                   bool
 }
 
-// span is log-uniform too, in whole milliseconds.
-func (d dice) span(lo, hi time.Duration) time.Duration {
-	return time.Duration(d.scale(int(lo.Milliseconds()), int(hi.Milliseconds()))) * time.Millisecond
-}
-
-func (d dice) upTo(limit time.Duration) time.Duration {
-	return time.Duration(d.Int64N(int64(limit) + 1))
+func drawOptions(d dice, members int) options {
+	return options{
+		passive: d.oneIn(6), history: d.oneIn(6), watchers: d.oneIn(6) && members <= 64,
+		outsider: d.oneIn(6), signed: d.oneIn(8) && members <= 8, // signatures are slow
+		classes: d.oneIn(6), audiences: d.oneIn(8), planner: d.oneIn(8) && members <= 32,
+		unequal: d.oneIn(4), answering: d.oneIn(6), slowJobs: d.oneIn(4),
+	}
 }
 
 func drawPlan(d dice) plan {
@@ -69,7 +67,7 @@ func drawPlan(d dice) plan {
 		members:     d.scale(2, maxGroup),
 		spare:       8,
 		diameter:    d.span(time.Millisecond, 120*time.Millisecond),
-		jitter:      float64(d.IntN(4)) / 10,
+		jitter:      float64(d.below(4)) / 10,
 		joinSpan:    d.span(time.Millisecond, 3*time.Second),
 		retainBytes: 32 << 20,
 		retainFor:   2 * time.Minute,
@@ -99,7 +97,7 @@ func drawPlan(d dice) plan {
 	}
 	p.neighbors[0] = d.scale(fewest, 12)
 	if p.neighbors[1] = p.neighbors[0]; d.oneIn(3) {
-		p.neighbors[1] += d.IntN(8)
+		p.neighbors[1] += d.below(8)
 	}
 	if d.oneIn(5) || p.saturating && d.oneIn(2) {
 		p.retainBytes = d.scale(512, 4096) << 10
@@ -110,10 +108,10 @@ func drawPlan(d dice) plan {
 		p.stormTo += 2 * p.retainFor
 	}
 	if d.oneIn(3) {
-		p.bursts, p.mergeAbove = d.scale(5, 100), d.IntN(2)*d.between(2, 4)
+		p.bursts, p.mergeAbove = d.scale(5, 100), d.below(2)*d.between(2, 4)
 	}
 	if d.oneIn(8) {
-		p.policy = []refine.Policy{refine.HMTP, refine.Yoid}[d.IntN(2)]
+		p.policy = []refine.Policy{refine.HMTP, refine.Yoid}[d.below(2)]
 	}
 	if p.options = drawOptions(d, p.members); p.unequal { // faults that outlast stall timeouts
 		p.briefest, p.stormTo = max(p.briefest, time.Second), p.stormTo+10*time.Second
@@ -128,6 +126,8 @@ func drawPlan(d dice) plan {
 	}
 	return p
 }
+
+func (p plan) outsideHost() int { return p.members + p.spare }
 
 func (p plan) String() string {
 	names := make([]string, len(p.faults))

@@ -1,12 +1,11 @@
 package torture
 
 import (
-	"fmt"
 	"runtime/debug"
-	"slices"
 	"time"
 
 	"github.com/yoidnet/overlay/internal/lab/sim"
+	"github.com/yoidnet/overlay/internal/service/flood"
 	"github.com/yoidnet/overlay/internal/wire"
 	"github.com/yoidnet/overlay/internal/wire/event"
 )
@@ -18,84 +17,62 @@ const (
 	maxSteps = 20_000_000
 )
 
-// run is one seed in progress.
+// run is one seed in progress. It drives the clock, and passes what members report
+// to the parts that act on it or judge it.
 type run struct {
-	plan
-	dice
-	seed  uint64
-	sim   *sim.Sim
-	trace *trace // nil unless somebody reads it
+	actor
+	seed uint64
 
-	everyone  []*member // that ever started
-	outside   *member   // the sender that is none of them, if any
-	byNode    map[wire.Node]*member
-	streams   []*stream
-	datagrams []*sentDatagram
-	workload  workload
-	weather   weather
-	loops     []*loop
+	cast      *cast
+	workload  *workload
+	datagrams *datagramLoad
+	storm     *storm
 
-	counts    Counts
-	violation *Violation
+	reads *readChecker
+	sends *sendChecker
+	tree  *treeChecker
 }
-
-// member is what the checkers know of one stay of a host.
-type member struct {
-	*sim.Member
-	joined    bool
-	joinedAt  time.Duration
-	leaving   bool
-	job       bool          // sends one message and leaves
-	answers   bool          // from its receive loop
-	heldSince time.Duration // when it was last seen able to send
-
-	strandedUntil time.Duration // from the rendezvous, by an outage of its own
-
-	root   bool
-	uplink *uplink // nil without a parent
-
-	lagging  bool // reads slowly or not at all, just now
-	lagged   bool // has ever
-	stopped  bool // has ever stopped reading
-	receipts []receipt
-	stream   *stream // nil until it publishes
-	flushes  int     // under way
-	vouched  uint64  // the last message that a Flush has ended for
-	watches  bool
-	listener
-}
-
-func (m *member) String() string { return fmt.Sprintf("host %d", m.Host) }
-
-// staying reports whether the member runs and means to go on.
-func (m *member) staying() bool { return m.Alive() && !m.leaving }
 
 // newRun prepares a seed. Each of rigs may change how the simulator is wired to
 // the checkers, which is where tests plant their faults.
 func newRun(seed uint64, t *trace, rigs ...func(*sim.Config)) *run {
 	d := newDice(seed)
-	r := &run{plan: drawPlan(d), dice: d, seed: seed, trace: t, byNode: map[wire.Node]*member{}}
-	cfg := sim.Config{
-		Network: sim.NewPlane(r.outsideHost()+1, r.diameter*5/7, seed),
-		Seed:    seed, Jitter: r.jitter, Encode: r.encode,
-		Configure:  r.configure,
-		OnEvent:    r.onEvent,
-		OnDelivery: r.onDelivery,
-		OnDatagram: r.onDatagram,
-	}
-	if t != nil && t.frames {
-		cfg.OnFrame = r.traceFrame
-	}
+	known := &record{plan: drawPlan(d), trace: t, byNode: map[wire.Node]*member{}}
+	r := &run{actor: actor{known, d}, seed: seed, reads: &readChecker{known}, sends: &sendChecker{known}, tree: &treeChecker{record: known}}
+	r.datagrams = &datagramLoad{actor: r.actor}
+	r.cast = &cast{actor: r.actor, datagrams: r.datagrams}
+	r.workload = &workload{actor: r.actor, cast: r.cast, sends: r.sends}
+	r.storm = &storm{actor: r.actor, cast: r.cast, workload: r.workload}
+
+	cfg := r.simConfig()
 	for _, rig := range rigs {
 		rig(&cfg)
 	}
 	r.sim = sim.New(cfg)
-	for host := range r.members + r.spare {
-		if r.natOneIn > 0 && r.oneIn(r.natOneIn) {
+	for host := range r.plan.members + r.plan.spare {
+		if r.plan.natOneIn > 0 && r.oneIn(r.plan.natOneIn) {
 			r.sim.Translate(host)
 		}
 	}
 	return r
+}
+
+func (r *run) simConfig() sim.Config {
+	side := r.plan.diameter * 5 / 7 // of a square with that diagonal
+	cfg := sim.Config{
+		Network:    sim.NewPlane(r.plan.outsideHost()+1, side, r.seed),
+		Seed:       r.seed,
+		Jitter:     r.plan.jitter,
+		Encode:     r.plan.encode,
+		Configure:  r.cast.configure,
+		OnEvent:    r.onEvent,
+		OnDelivery: r.onDelivery,
+		OnDatagram: r.datagrams.delivered,
+	}
+	if r.trace != nil && r.trace.frames {
+		cfg.OnFrame = r.traceFrame
+	}
+	return cfg
 }
 
 func (r *run) execute() (result Result) {
@@ -105,18 +82,18 @@ func (r *run) execute() (result Result) {
 		}
 		result = Result{Seed: r.seed, Violation: r.violation, Counts: r.counts}
 	}()
-	for host := range r.members {
-		r.sim.At(r.upTo(r.joinSpan), func() { r.start(host) })
+	for host := range r.plan.members {
+		r.sim.At(r.upTo(r.plan.joinSpan), func() { r.cast.start(host) })
 	}
-	r.scheduleWorkload()
-	r.scheduleDatagrams()
-	r.scheduleOutsider()
-	r.scheduleFaults()
-	r.advance(max(r.stormTo, r.joinSpan))
-	r.heal()
+	r.workload.schedule()
+	r.datagrams.schedule()
+	r.workload.scheduleOutsider()
+	r.storm.schedule()
+	r.advance(max(r.plan.stormTo, r.plan.joinSpan))
+	r.storm.heal()
 	r.await(r.pending)
 	// A tree that only looks whole would not carry these.
-	r.lastWords()
+	r.workload.lastWords()
 	r.await(r.pending)
 	r.checkCensus()
 	r.checkPresence()
@@ -154,20 +131,15 @@ func (r *run) await(owed func() *Violation) {
 	}
 }
 
-func (r *run) start(host int) *member {
-	m := &member{Member: r.sim.Start(host)}
-	r.everyone, r.byNode[m.Node] = append(r.everyone, m), m
-	r.counts.Members++
-	r.note("%v starts as %v", m, m.Node)
-	r.subscribeAtRandom(m)
-	m.answers = r.answering && r.oneIn(r.members/4+1)
-	if r.slowJobs {
-		m.JobTime = r.span(time.Millisecond, 5*time.Second)
+func (r *run) inspect() {
+	for _, m := range r.everyone {
+		r.tree.checkLimits(m)
+		r.sends.checkStop(m)
 	}
-	if m.watches = r.watchers && r.oneIn(4); m.watches {
-		m.Watch(true)
+	if err := r.sim.Err(); err != nil {
+		r.fail(Bounded, "%v", err)
 	}
-	return m
+	r.weather.watch(r.sim)
 }
 
 func (r *run) onEvent(who *sim.Member, e event.Event) {
@@ -176,57 +148,23 @@ func (r *run) onEvent(who *sim.Member, e event.Event) {
 	switch e.Kind {
 	case event.Joined:
 		r.joined(m)
-		r.runJob(m)
+		r.workload.runJob(m)
 	case event.Attached:
-		r.attached(m, peer)
+		r.tree.attached(m, peer)
 	case event.BecameRoot:
-		r.becameRoot(m, e.Cause == event.Join)
+		r.tree.becameRoot(m, e.Cause == event.Join)
 	case event.LoopBroken:
-		r.counts.Loops++
-		r.brokeLoop(m, peer)
+		r.tree.brokeLoop(m, peer)
 	case event.Left:
-		r.left(m)
-	case event.Shed:
-		r.counts.Sheds++
-	case event.Fetched:
-		r.counts.Fetches++
+		r.sends.left(m)
 	}
-	switch {
-	case e.Cause == event.Repair:
-		r.counts.Repairs++
-	case e.Cause == event.Refine:
-		r.counts.Moves++
-	case e.Cause == event.Handover && e.Kind == event.BecameRoot:
-		r.counts.Handovers++
-	case e.Cause == event.Merge:
-		r.counts.Merges++
-	case e.Cause == event.Succession && e.Kind == event.BecameRoot:
-		r.counts.Successions++
-	}
+	r.counts.addEvent(e)
 }
 
-func (r *run) fail(check Check, format string, args ...any) {
-	if r.violation == nil {
-		r.violation = &Violation{Check: check, At: r.sim.Now(), Detail: fmt.Sprintf(format, args...)}
+func (r *run) onDelivery(who *sim.Member, d flood.Delivery) {
+	m := r.byNode[who.Node]
+	r.reads.delivered(m, d)
+	if !d.Lost && r.violation == nil {
+		r.workload.maybeReply(m)
 	}
 }
-
-func (r *run) living() []*member {
-	return slices.DeleteFunc(slices.Clone(r.everyone), func(m *member) bool { return !m.Alive() })
-}
-
-// pick returns a random member of those that suit, or nil.
-func (r *run) pick(suits func(*member) bool) *member {
-	var choice *member
-	seen := 0
-	for _, m := range r.everyone {
-		if m.staying() && suits(m) {
-			if seen++; r.oneIn(seen) {
-				choice = m
-			}
-		}
-	}
-	return choice
-}
-
-func anyone(*member) bool { return true }

@@ -1,8 +1,11 @@
 // Package torture runs simulated groups through random faults and checks every
 // guarantee. A seed decides all of a run, so a failure replays from its number.
 //
-// The checkers (ledger.go, verdict.go, shape.go, datagrams.go) share no logic with
-// the protocol: they know only what was published, what was read, which faults were
+// A run draws a plan from its seed. Its cast starts members, its workload and its
+// datagramLoad make them talk, and its storm strikes them with faults.
+//
+// The checkers (check*.go, and datagrams.go) share no logic with the protocol. They
+// know only the record: what was published, what was read, which faults were
 // injected, and what members report of themselves.
 package torture
 
@@ -52,36 +55,6 @@ type Violation struct {
 
 func (v *Violation) String() string {
 	return fmt.Sprintf("%q violated at %.3f s: %s", v.Check, v.At.Seconds(), v.Detail)
-}
-
-// Counts says how much a run did, and how often the rare paths ran.
-type Counts struct {
-	Members, Faults, Deliveries, Flushes, Datagrams    int
-	Repairs, Loops, Merges, Successions, Fetches, Gaps int
-	Answers, Jams, Cancels, FailedFlushes              int // of the applications
-	Moves, Handovers, Sheds                            int // of refinement
-}
-
-// Add adds another run's counts.
-func (c *Counts) Add(o Counts) {
-	c.Members += o.Members
-	c.Faults += o.Faults
-	c.Deliveries += o.Deliveries
-	c.Flushes += o.Flushes
-	c.Datagrams += o.Datagrams
-	c.Repairs += o.Repairs
-	c.Loops += o.Loops
-	c.Merges += o.Merges
-	c.Successions += o.Successions
-	c.Fetches += o.Fetches
-	c.Gaps += o.Gaps
-	c.Answers += o.Answers
-	c.Jams += o.Jams
-	c.Cancels += o.Cancels
-	c.FailedFlushes += o.FailedFlushes
-	c.Moves += o.Moves
-	c.Handovers += o.Handovers
-	c.Sheds += o.Sheds
 }
 
 // Result is the outcome of one seed.

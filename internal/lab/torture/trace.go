@@ -64,13 +64,13 @@ func (t *trace) writeExact(now time.Duration, from, to int, f wire.Frame) {
 	_, _ = t.w.Write(t.scratch) // a hash never fails
 }
 
-func (r *run) note(format string, args ...any) {
+func (r *record) note(format string, args ...any) {
 	if r.trace != nil && r.violation == nil {
 		fmt.Fprintf(r.trace.w, "%9.4f  %s\n", r.sim.Now().Seconds(), fmt.Sprintf(format, args...))
 	}
 }
 
-func (r *run) traceEvent(m *member, e event.Event, peer *member) {
+func (r *record) traceEvent(m *member, e event.Event, peer *member) {
 	if r.trace == nil {
 		return
 	}
@@ -84,7 +84,7 @@ func (r *run) traceEvent(m *member, e event.Event, peer *member) {
 	r.note("  %v %s", m, text)
 }
 
-func (r *run) traceFrame(from int, to *sim.Member, f wire.Frame) {
+func (r *record) traceFrame(from int, to *sim.Member, f wire.Frame) {
 	if r.trace.exact {
 		r.trace.writeExact(r.sim.Now(), from, to.Host, f)
 		return
@@ -102,7 +102,7 @@ func (r *run) traceFrame(from int, to *sim.Member, f wire.Frame) {
 }
 
 // describe spells out a frame, with hosts for nodes and without empty fields.
-func (r *run) describe(f wire.Frame) string {
+func (r *record) describe(f wire.Frame) string {
 	var fields any
 	encoded, _ := json.Marshal(f) // a frame that JSON cannot hold is shown by its name alone
 	decoder := json.NewDecoder(strings.NewReader(string(encoded)))
@@ -111,7 +111,7 @@ func (r *run) describe(f wire.Frame) string {
 	return strings.ReplaceAll(fmt.Sprint(r.shorten(fields)), "map[", "[")
 }
 
-func (r *run) shorten(value any) any {
+func (r *record) shorten(value any) any {
 	switch v := value.(type) {
 	case json.Number:
 		var node wire.Node

@@ -14,85 +14,105 @@ const bulkBudget = 48 << 20
 // bulkSize is that of a saturating sender's messages.
 const bulkSize = 32 << 10
 
+// workload is the members' applications: what they publish, answer and flush.
 type workload struct {
+	actor
+	cast  *cast
+	sends *sendChecker
+
 	speakers []*member // one that goes is replaced
 	replies  int       // left to send
 	bulk     int       // bytes left to send
 	answers  int       // likewise, from receive loops
 }
 
-func (r *run) scheduleWorkload() {
-	w := &r.workload
-	w.speakers = make([]*member, r.senders)
-	w.replies, w.bulk = r.batches/2, min(bulkBudget/r.members, 8<<20)
+func (w *workload) schedule() {
+	w.speakers = make([]*member, w.plan.senders)
+	w.replies, w.bulk = w.plan.batches/2, min(bulkBudget/w.plan.members, 8<<20)
 	w.answers = w.bulk
 	// Traffic in a short spell meets repairs in flight; spread out, it meets all of them.
-	from, length := r.stormFrom/2, r.stormTo-r.stormFrom/2
-	for range r.batches {
-		r.sim.At(from+r.upTo(length), func() {
-			if m := r.speaker(); m != nil {
-				r.chat(m)
+	from, length := w.plan.stormFrom/2, w.plan.stormTo-w.plan.stormFrom/2
+	for range w.plan.batches {
+		w.sim.At(from+w.upTo(length), func() {
+			if m := w.speaker(); m != nil {
+				w.chat(m)
 			}
 		})
 	}
-	for i := 0; r.saturating && i < 2; i++ {
-		r.sim.At(from+r.upTo(length), func() {
-			if m := r.speaker(); m != nil {
-				r.saturate(m, &w.bulk)
+	for i := 0; w.plan.saturating && i < 2; i++ {
+		w.sim.At(from+w.upTo(length), func() {
+			if m := w.speaker(); m != nil {
+				w.saturate(m, &w.bulk)
 			}
 		})
 	}
 }
 
-func (r *run) speaker() *member {
-	seat := &r.workload.speakers[r.IntN(r.senders)]
+// scheduleOutsider starts a sender that no fault strikes, though its way into
+// the group may be struck.
+func (w *workload) scheduleOutsider() {
+	if !w.plan.outsider {
+		return
+	}
+	w.sim.At(w.plan.stormFrom, func() {
+		m := &member{Member: w.sim.Start(w.plan.outsideHost())}
+		w.byNode[m.Node], w.outside = m, m
+		w.note("%v starts as a sender outside the group", m)
+		for range w.plan.batches / 4 {
+			w.sim.After(w.upTo(w.plan.stormTo-w.plan.stormFrom), func() { w.chat(m) })
+		}
+	})
+}
+
+func (w *workload) speaker() *member {
+	seat := &w.speakers[w.below(w.plan.senders)]
 	if *seat == nil || !(*seat).staying() {
-		*seat = r.pick(func(m *member) bool { return m.joined })
+		*seat = w.pick(func(m *member) bool { return m.joined })
 	}
 	return *seat
 }
 
-func (r *run) chat(m *member) {
-	switch w := &r.workload; {
-	case r.large && w.bulk > 0 && r.oneIn(12):
-		size := r.scale(wire.MaxPayload, 6*wire.MaxPayload)
+func (w *workload) chat(m *member) {
+	switch {
+	case w.plan.large && w.bulk > 0 && w.oneIn(12):
+		size := w.scale(wire.MaxPayload, 6*wire.MaxPayload)
 		w.bulk -= size
-		if r.publish(m, size, 1) && r.oneIn(3) {
-			r.sim.After(r.upTo(2*r.diameter), func() { r.cancelSend(m) })
+		if w.publish(m, size, 1) && w.oneIn(3) {
+			w.sim.After(w.upTo(2*w.plan.diameter), func() { w.cancelSend(m) })
 		}
-	case r.oneIn(8):
-		r.publish(m, r.scale(8, 2000), r.between(2, 6))
+	case w.oneIn(8):
+		w.publish(m, w.scale(8, 2000), w.between(2, 6))
 	default:
-		r.publish(m, r.scale(8, 200), 1)
+		w.publish(m, w.scale(8, 200), 1)
 	}
-	if r.oneIn(r.batches/3 + 1) {
-		r.flush(m)
+	if w.oneIn(w.plan.batches/3 + 1) {
+		w.flush(m)
 	}
 }
 
-func (r *run) cancelSend(m *member) {
+func (w *workload) cancelSend(m *member) {
 	if m.MidMessage() && !m.Paused() {
-		r.note("%v cancels a large message", m)
-		r.cancelled(m)
+		w.note("%v cancels a large message", m)
+		w.cancelled(m)
 		m.CancelSend()
 	}
 }
 
 // runJob is for a member that has just joined.
-func (r *run) runJob(m *member) {
-	if m.job && r.publish(m, 8, 1) {
-		r.flushThen(m, func() {
+func (w *workload) runJob(m *member) {
+	if m.job && w.publish(m, 8, 1) {
+		w.flushThen(m, func() {
 			if m.staying() {
-				r.leave(m)
+				w.cast.leave(m)
 			}
 		})
 	}
 }
 
-func (r *run) saturate(m *member, budget *int) {
-	for ; *budget > 0 && !r.weather.healed; *budget -= bulkSize {
-		if !r.publish(m, bulkSize, 1) {
-			m.WhenReady(func() { r.saturate(m, budget) })
+func (w *workload) saturate(m *member, budget *int) {
+	for ; *budget > 0 && !w.healed; *budget -= bulkSize {
+		if !w.publish(m, bulkSize, 1) {
+			m.WhenReady(func() { w.saturate(m, budget) })
 			return
 		}
 	}
@@ -100,46 +120,46 @@ func (r *run) saturate(m *member, budget *int) {
 
 // maybeReply answers a message the moment that it is read, when an inversion of
 // causal order is most likely.
-func (r *run) maybeReply(m *member) {
-	switch w := &r.workload; {
-	case r.weather.healed:
+func (w *workload) maybeReply(m *member) {
+	switch {
+	case w.healed:
 	case m.answers && w.answers > 0 && m.staying():
-		size := r.scale(4<<10, 60<<10)
+		size := w.scale(4<<10, 60<<10)
 		w.answers -= size
 		m.Block(func(ready bool) {
 			if !ready {
-				r.counts.Jams++
-				r.weather.jammedAt = r.sim.Now()
-			} else if r.publish(m, size, 1) {
-				r.counts.Answers++
+				w.counts.Jams++
+				w.weather.jammedAt = w.sim.Now()
+			} else if w.publish(m, size, 1) {
+				w.counts.Answers++
 			}
 		})
-	case m.stream != nil && w.replies > 0 && r.oneIn(r.senders+1):
+	case m.stream != nil && w.replies > 0 && w.oneIn(w.plan.senders+1):
 		w.replies--
-		r.publish(m, 8, 1)
+		w.publish(m, 8, 1)
 	}
 }
 
-func (r *run) lastWords() {
+func (w *workload) lastWords() {
 	for range 2 {
-		if m := r.pick(anyone); m != nil && !slices.Contains(r.workload.speakers, m) {
-			r.workload.speakers = append(r.workload.speakers, m)
+		if m := w.pick(anyone); m != nil && !slices.Contains(w.speakers, m) {
+			w.speakers = append(w.speakers, m)
 		}
 	}
 	var spoken []*member
-	for _, m := range r.workload.speakers {
+	for _, m := range w.speakers {
 		if m == nil || !m.staying() || slices.Contains(spoken, m) {
 			continue
 		}
 		spoken = append(spoken, m)
 		m.WhenReady(func() {
-			r.publish(m, 8, 1)
-			r.flush(m)
+			w.publish(m, 8, 1)
+			w.flush(m)
 		})
 	}
 }
 
-func (r *run) publish(m *member, size, count int) bool {
+func (w *workload) publish(m *member, size, count int) bool {
 	if !m.CanPublish() {
 		return false
 	}
@@ -148,16 +168,16 @@ func (r *run) publish(m *member, size, count int) bool {
 		messages[i] = make([]byte, size)
 		// Marked throughout, so that a chunk out of place shows.
 		for at := 0; at+8 <= size; at += 4096 {
-			binary.LittleEndian.PutUint64(messages[i][at:], r.Uint64())
+			binary.LittleEndian.PutUint64(messages[i][at:], w.random.Uint64())
 		}
 	}
-	r.published(m, messages)
+	w.published(m, messages)
 	return m.Publish(messages...)
 }
 
-func (r *run) flush(m *member) { r.flushThen(m, func() {}) }
+func (w *workload) flush(m *member) { w.flushThen(m, func() {}) }
 
-func (r *run) flushThen(m *member, next func()) {
+func (w *workload) flushThen(m *member, next func()) {
 	if m.stream == nil {
 		return
 	}
@@ -165,9 +185,9 @@ func (r *run) flushThen(m *member, next func()) {
 	m.flushes++
 	started := m.Flush(func(lost bool) {
 		m.flushes--
-		r.counts.Flushes++
-		r.flushEnded(m, first, last, lost)
-		r.sim.After(0, next)
+		w.counts.Flushes++
+		w.sends.flushEnded(m, first, last, lost)
+		w.sim.After(0, next)
 	})
 	if !started {
 		m.flushes--
