@@ -8,6 +8,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"log/slog"
 	"os"
 	"strings"
 	"time"
@@ -28,7 +29,7 @@ var errUnwritten = cli.DataLost(errors.New("stopped with received lines that are
 
 func (p *Pipe) runLines(ctx context.Context, in, out *os.File) error {
 	output := newSpool(out)
-	printer := &linePrinter{Pipe: p, out: output, escape: cli.IsTerminal(out), counted: make(chan struct{})}
+	printer := &linePrinter{group: p.group, log: p.log, count: p.options.Count, out: output, escape: cli.IsTerminal(out), counted: make(chan struct{})}
 	receiving := startTask(ctx, p.options.Receive, printer.run)
 	source := &input{from: in, typed: cli.IsTerminal(in)}
 	sending := startTask(ctx, p.options.Send, func(ctx context.Context) error {
@@ -120,7 +121,9 @@ func splitAtLF() bufio.SplitFunc {
 
 // linePrinter writes each message as a line.
 type linePrinter struct {
-	*Pipe
+	group   Group
+	log     *slog.Logger
+	count   uint // zero for no limit
 	out     *spool
 	escape  bool          // the output is a terminal
 	counted chan struct{} // closed at --count
@@ -134,7 +137,7 @@ func (l *linePrinter) run(ctx context.Context) error {
 		late int    // bytes since ctx ended
 		loss error
 	)
-	limit := uint64(l.options.Count)
+	limit := uint64(l.count)
 	for {
 		if late > maxBacklog {
 			return cmp.Or(loss, ctx.Err())

@@ -5,6 +5,7 @@ package pipe
 import (
 	"context"
 	"errors"
+	"io"
 	"iter"
 	"log/slog"
 	"os"
@@ -37,17 +38,17 @@ type Options struct {
 
 // Pipe is one run of a pipe.
 type Pipe struct {
-	options Options
-	group   Group
-	self    yoid.ID
-	log     *slog.Logger
+	options  Options
+	group    Group
+	audience audience
+	log      *slog.Logger
 
 	flushed atomic.Bool // sending is over, and every member has it all
 }
 
 // New returns a pipe for the member self of a group.
 func New(group Group, self yoid.ID, log *slog.Logger, options Options) *Pipe {
-	return &Pipe{options: options, group: group, self: self, log: log}
+	return &Pipe{options: options, group: group, audience: audience{group, self}, log: log}
 }
 
 // Run carries data until its work is done or ctx ends. In the second case, call
@@ -57,6 +58,38 @@ func (p *Pipe) Run(ctx context.Context, in, out *os.File) error {
 		return p.runRaw(ctx, in, out)
 	}
 	return p.runLines(ctx, in, out)
+}
+
+// broadcast waits for --wait members, runs send on the input, and returns once
+// every member has what was sent, even if send failed half-way. It warns if send
+// had something to say and nobody to say it to.
+func (p *Pipe) broadcast(ctx context.Context, in *input, send func(context.Context, io.Reader) (sentAny bool, err error)) error {
+	defer in.lookAhead(ctx)
+	if p.options.Wait > 0 {
+		p.log.Info("waiting for other members", "want", p.options.Wait)
+		if err := p.audience.await(ctx, p.options.Wait); err != nil {
+			return err
+		}
+	}
+	warn := func() {
+		p.log.Warn("nobody else was in the group to hear the last input; check the listeners, or use --wait 1 to wait for one")
+	}
+	heard := &hearing{group: p.group}
+	watching, stopWatching := context.WithCancel(ctx)
+	defer stopWatching()
+	go heard.watch(watching, warn)
+
+	sentAny, err := send(ctx, heard.reader(in))
+	stopWatching()
+	missed, flushErr := heard.flush(ctx)
+	p.flushed.Store(flushErr == nil)
+	if sentAny && missed {
+		warn()
+	}
+	if err != nil {
+		return err
+	}
+	return flushErr
 }
 
 // Confirm fails if a pipe that was stopped cannot get what it has sent to the group.

@@ -68,9 +68,7 @@ func (g *scriptedGroup) Presence(ctx context.Context) iter.Seq2[yoid.PresenceEve
 	}
 }
 
-func pipeOn(g *scriptedGroup) *Pipe {
-	return &Pipe{options: Options{SenderTimeout: 10 * time.Second}, group: g, log: slog.New(slog.DiscardHandler)}
-}
+var quiet = slog.New(slog.DiscardHandler)
 
 func line(text string) delivery {
 	return delivery{message: yoid.Message{From: stranger, Data: []byte(text)}}
@@ -85,7 +83,7 @@ func TestLinesSplitHoweverTheyAreRead(t *testing.T) {
 	const text = "a\r\n\n\x00\nlast"
 	for _, in := range []io.Reader{strings.NewReader(text), iotest.OneByteReader(strings.NewReader(text))} {
 		g := &scriptedGroup{}
-		if _, err := pipeOn(g).sendLines(t.Context(), in, new(input)); err != nil || !slices.Equal(g.sent, []string{"a\r", "", "\x00", "last"}) {
+		if _, err := New(g, yoid.ID{}, quiet, Options{Send: true}).sendLines(t.Context(), in, new(input)); err != nil || !slices.Equal(g.sent, []string{"a\r", "", "\x00", "last"}) {
 			t.Errorf("sent %q, %v", g.sent, err)
 		}
 	}
@@ -93,9 +91,8 @@ func TestLinesSplitHoweverTheyAreRead(t *testing.T) {
 
 func TestLostLinesCountAndAreReported(t *testing.T) {
 	var out bytes.Buffer
-	p := pipeOn(&scriptedGroup{script: []delivery{line("1"), gap(stranger), line("4\x1b[2J\tx\r"), line("5"), {err: io.EOF}}})
-	p.options.Count = 4
-	printer := &linePrinter{Pipe: p, out: newSpool(&out), escape: true, counted: make(chan struct{})}
+	g := &scriptedGroup{script: []delivery{line("1"), gap(stranger), line("4\x1b[2J\tx\r"), line("5"), {err: io.EOF}}}
+	printer := &linePrinter{group: g, log: quiet, count: 4, out: newSpool(&out), escape: true, counted: make(chan struct{})}
 	err := errors.Join(printer.run(t.Context()), printer.out.close(t.Context()))
 	if out.String() != "1\n4\\x1b[2J\tx\n" || !strings.Contains(err.Error(), "lacks messages") {
 		t.Errorf("got %q, %v", out.String(), err)
@@ -107,7 +104,7 @@ func TestAStoppedPipePrintsItsBacklogButNotAnEndlessStream(t *testing.T) {
 	stop()
 	long := line(strings.Repeat("x", 1<<20))
 	g := &scriptedGroup{script: slices.Repeat([]delivery{long}, 100)}
-	printer := &linePrinter{Pipe: pipeOn(g), out: newSpool(io.Discard)}
+	printer := &linePrinter{group: g, log: quiet, out: newSpool(io.Discard)}
 	defer printer.out.close(t.Context())
 	if err := printer.run(stopped); !errors.Is(err, context.Canceled) || len(g.script) == 0 || len(g.script) > 100-32 {
 		t.Errorf("%d of 100 MiB are left: %v", len(g.script), err)
@@ -139,7 +136,7 @@ func TestRawOutputIsAlwaysAPrefix(t *testing.T) {
 			defer cancel()
 			var out strings.Builder
 			g := &scriptedGroup{script: test.script, members: test.members}
-			err := (&rawReceiver{Pipe: pipeOn(g), out: &out}).run(ctx)
+			err := (&rawReceiver{group: g, log: quiet, senderTimeout: 10 * time.Second, out: &out}).run(ctx)
 			if g.censuses > 0 {
 				t.Errorf("%s: the receiver took %d censuses", name, g.censuses)
 			}
@@ -155,7 +152,7 @@ func TestWaitingForListenersTakesOneCensus(t *testing.T) {
 		ctx, cancel := context.WithTimeout(t.Context(), time.Hour)
 		defer cancel()
 		g := &scriptedGroup{members: []yoid.Member{{ID: stranger}}}
-		if err := pipeOn(g).awaitOthers(ctx, 2); err == nil || g.censuses != 1 {
+		if err := (audience{group: g}).await(ctx, 2); err == nil || g.censuses != 1 {
 			t.Errorf("%d censuses, then %v", g.censuses, err)
 		}
 	})

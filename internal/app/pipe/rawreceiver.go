@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"log/slog"
 	"sync/atomic"
 	"time"
 
@@ -20,9 +21,11 @@ var errSenderGone = errors.New("the sender is gone")
 // rawReceiver writes the first byte stream that it hears. Whatever happens,
 // its output is a prefix of that stream.
 type rawReceiver struct {
-	*Pipe
-	out          io.Writer
-	showProgress bool
+	group         Group
+	log           *slog.Logger
+	senderTimeout time.Duration
+	out           io.Writer
+	showProgress  bool
 
 	begun, ended atomic.Bool
 	// turns goes up on entering and on leaving nextFrame, so it stays at one odd
@@ -133,7 +136,7 @@ func (r *rawReceiver) watchSender(ctx context.Context, giveUp context.CancelCaus
 			present = r.followSender(ctx)
 		} else if present.Load() {
 			absent = 0
-		} else if absent += senderPoll; absent >= r.options.SenderTimeout && r.turns.Load() == turn {
+		} else if absent += senderPoll; absent >= r.senderTimeout && r.turns.Load() == turn {
 			giveUp(errSenderGone)
 		}
 	}
