@@ -50,7 +50,7 @@ func (r *run) pending() *Violation {
 		living = append(living, r.outside)
 	}
 	for _, m := range living {
-		if m.flushes > 0 {
+		if m.writer.flushes > 0 {
 			return owes(Flush, "a Flush of %v has not returned", m)
 		}
 		if !m.CanPublish() {
@@ -140,8 +140,8 @@ func (r *run) checkSubscriptions() {
 	}
 	r.await(func() *Violation {
 		for _, m := range r.everyone {
-			for channel, on := range m.subscribed {
-				if on && m.Alive() && m != sender && m.heard[channel] <= since {
+			for channel, on := range m.listener.subscribed {
+				if on && m.Alive() && m != sender && m.listener.heard[channel] <= since {
 					for channel := range channels {
 						r.datagrams.send(sender, channel, 8, nil)
 					}

@@ -96,7 +96,7 @@ func (k *readChecker) checkGap(m *member, s *stream, first, last uint64) {
 	}
 	// Push-back keeps a sender within every log, unless the member does not hold it
 	// back, or has come with a small log when the sender was far ahead already.
-	unheld := apart || m.stopped || m.Config.Passive || m.Config.RetainBytes < k.plan.retainBytes
+	unheld := apart || m.reader.stopped || m.Config.Passive || m.Config.RetainBytes < k.plan.retainBytes
 	retains := func(o *member) bool {
 		overrun := k.volume() > o.Config.RetainBytes && (unheld || o.Config.RetainBytes < k.plan.retainBytes)
 		return !overrun && k.sim.Now()-sentAt <= o.Config.RetainFor-transitTime

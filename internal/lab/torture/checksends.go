@@ -16,16 +16,16 @@ const repairTime = 12 * time.Second
 // merely slow may hold a sender back at their own pace, but others only so long.
 func (k *sendChecker) checkStop(m *member) {
 	now, w := k.sim.Now(), &k.weather
-	if !m.staying() || !m.joined || m.CanPublish() || m.MidMessage() || w.apartSince(m.heldSince) || w.slowReaders > 0 || w.jammedAt > m.heldSince {
-		m.heldSince = now
+	if !m.staying() || !m.joined || m.CanPublish() || m.MidMessage() || w.apartSince(m.writer.heldSince) || w.slowReaders > 0 || w.jammedAt > m.writer.heldSince {
+		m.writer.heldSince = now
 		return
 	}
 	limit := m.Config.StallTimeout + 2*time.Second
-	if w.crashedAt > m.heldSince-repairTime {
+	if w.crashedAt > m.writer.heldSince-repairTime {
 		limit += repairTime
 	}
-	if now-m.heldSince > limit {
-		k.fail(NoLongStop, "%v has been held back for %v, with a stall timeout of %v", m, now-m.heldSince, m.Config.StallTimeout)
+	if now-m.writer.heldSince > limit {
+		k.fail(NoLongStop, "%v has been held back for %v, with a stall timeout of %v", m, now-m.writer.heldSince, m.Config.StallTimeout)
 	}
 }
 
@@ -34,12 +34,12 @@ func (k *sendChecker) flushEnded(sender *member, first, last uint64, lost bool) 
 	if !lost {
 		k.checkGotOut(sender, first, last)
 		k.flushed(sender, last)
-		sender.vouched = max(sender.vouched, last)
+		sender.writer.vouched = max(sender.writer.vouched, last)
 		return
 	}
 	k.note("%v is told that messages up to %d did not all get out", sender, last)
 	k.counts.FailedFlushes++
-	sender.vouched = max(sender.vouched, last)
+	sender.writer.vouched = max(sender.writer.vouched, last)
 	sentAt := sender.stream.messages[0].sentAt
 	expired := k.sim.Now()-sentAt >= sender.Config.RetainFor || k.volume() > sender.Config.RetainBytes
 	if !expired || !k.weather.apartSince(sentAt) && k.weather.crashedAt == 0 && !k.plan.unequal {
@@ -56,9 +56,12 @@ func (k *sendChecker) checkGotOut(sender *member, first, last uint64) {
 			continue
 		}
 		// Whoever reads late may have it, and a newcomer may be all that the sender sees.
-		if slices.ContainsFunc(k.everyone, func(o *member) bool {
-			return o != sender && (o.Alive() && len(sender.Status().Children) > 0 && !o.joined || o.joinedAt >= message.sentAt || o.lagged || o.answers || o.Config.Passive || o.leaving || o.strandedUntil > message.sentAt)
-		}) {
+		excuses := func(o *member) bool {
+			newcomer := o.Alive() && len(sender.Status().Children) > 0 && !o.joined || o.joinedAt >= message.sentAt
+			readsLate := o.reader.lagged || o.answers || o.Config.Passive
+			return o != sender && (newcomer || readsLate || o.leaving || o.strandedUntil > message.sentAt)
+		}
+		if slices.ContainsFunc(k.everyone, excuses) {
 			continue
 		}
 		for _, o := range k.everyone {
@@ -77,7 +80,7 @@ func (k *sendChecker) flushed(sender *member, upTo uint64) {
 		return
 	}
 	for _, m := range k.everyone {
-		if m != sender && m.staying() && m.joined && !m.lagging && !m.Blocked() && m.receipt(sender.stream).lacks(upTo) {
+		if m != sender && m.staying() && m.joined && !m.reader.lagging && !m.Blocked() && m.receipt(sender.stream).lacks(upTo) {
 			k.fail(Flush, "%v flushed up to message %d, but %v has only %d", sender, upTo, m, m.receipt(sender.stream).Last())
 		}
 	}

@@ -36,7 +36,7 @@ type listener struct {
 
 func (l *datagramLoad) subscribe(m *member, channel int, on bool) {
 	if !m.Paused() {
-		m.subscribed[channel] = on
+		m.listener.subscribed[channel] = on
 		m.Subscribe(channels[channel], on)
 	}
 }
@@ -116,11 +116,11 @@ func (l *datagramLoad) delivered(who *sim.Member, d *wire.Datagram) {
 		l.fail(Intact, "%v got datagram %d of %v, but not as it was sent", m, number, s.sender)
 	case s.got[m]:
 		l.fail(NoDuplicate, "%v got datagram %d of %v again", m, number, s.sender)
-	case !m.subscribed[s.channel]:
+	case !m.listener.subscribed[s.channel]:
 		l.fail(Subscribers, "%v got a datagram on %q without a subscription", m, d.Channel)
 	case s.targets != nil && !slices.ContainsFunc(s.targets, func(t *member) bool { return t.Host == m.Host }):
 		l.fail(Subscribers, "%v got datagram %d of %v, which was for others", m, number, s.sender)
 	}
-	s.got[m], m.heard[s.channel] = true, max(m.heard[s.channel], int(number))
+	s.got[m], m.listener.heard[s.channel] = true, max(m.listener.heard[s.channel], int(number))
 	l.counts.Datagrams++
 }

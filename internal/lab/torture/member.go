@@ -11,27 +11,37 @@ import (
 // member is what the checkers know of one stay of a host.
 type member struct {
 	*sim.Member
-	joined    bool
-	joinedAt  time.Duration
-	leaving   bool
-	job       bool          // sends one message and leaves
-	answers   bool          // from its receive loop
-	heldSince time.Duration // when it was last seen able to send
-
+	joined        bool
+	joinedAt      time.Duration
+	leaving       bool
 	strandedUntil time.Duration // from the rendezvous, by an outage of its own
+
+	job     bool // sends one message and leaves
+	answers bool // from its receive loop
+	watches bool // who is in the group
 
 	root   bool
 	uplink *uplink // nil without a parent
 
-	lagging  bool // reads slowly or not at all, just now
-	lagged   bool // has ever
-	stopped  bool // has ever stopped reading
-	receipts []receipt
-	stream   *stream // nil until it publishes
-	flushes  int     // under way
-	vouched  uint64  // the last message that a Flush has ended for
-	watches  bool
-	listener
+	receipts []receipt // by stream
+	stream   *stream   // nil until it publishes
+	reader   reader
+	writer   writer
+	listener listener
+}
+
+// reader says how faults have slowed a member's reading.
+type reader struct {
+	lagging bool // reads slowly or not at all, just now
+	lagged  bool // has ever
+	stopped bool // has ever stopped reading
+}
+
+// writer is what a member waits for as a sender.
+type writer struct {
+	heldSince time.Duration // when it was last seen able to send
+	flushes   int           // under way
+	vouched   uint64        // the last message that a Flush has ended for
 }
 
 func (m *member) String() string { return fmt.Sprintf("host %d", m.Host) }

@@ -103,17 +103,17 @@ func stopReader(s *storm, m *member) {
 func lag(s *storm, m *member, pace time.Duration) {
 	if pace == clock.Never {
 		s.note("%v stops reading", m)
-		m.stopped = true
+		m.reader.stopped = true
 	} else {
 		s.note("%v reads once in %v", m, pace)
 		s.weather.slowReaders++
 	}
-	m.lagging, m.lagged = true, true
+	m.reader.lagging, m.reader.lagged = true, true
 	m.ReadEvery(pace)
 	s.lasting(func() {
 		s.note("%v reads at full speed", m)
 		m.ReadEvery(0)
-		if m.lagging = false; pace != clock.Never {
+		if m.reader.lagging = false; pace != clock.Never {
 			s.weather.slowReaders--
 		}
 	})

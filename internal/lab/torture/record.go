@@ -60,7 +60,7 @@ func (r *record) joined(m *member) {
 	if m.joined {
 		r.fail(Progress, "%v joined twice", m)
 	}
-	m.joined, m.joinedAt, m.heldSince = true, r.sim.Now(), r.sim.Now()
+	m.joined, m.joinedAt, m.writer.heldSince = true, r.sim.Now(), r.sim.Now()
 	for _, s := range r.streams {
 		m.receipt(s).excused = s.count()
 	}
@@ -79,7 +79,7 @@ func (r *record) published(m *member, bodies [][]byte) {
 		s.messages = append(s.messages, message{body: body, sentAt: r.sim.Now(), follows: follows})
 		s.volume += len(body) + len(body)/64 + 256
 	}
-	m.heldSince = r.sim.Now()
+	m.writer.heldSince = r.sim.Now()
 	if r.trace != nil && r.trace.frames {
 		r.note("%v publishes up to message %d", m, s.count())
 	}

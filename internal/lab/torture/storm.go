@@ -65,6 +65,7 @@ func (s *storm) lasting(undo func()) {
 	s.sim.After(s.span(s.plan.briefest, 30*time.Second), once)
 }
 
+// impairing is lasting for a fault that can keep living members apart.
 func (s *storm) impairing(undo func()) {
 	s.weather.active++
 	s.weather.doubt()
@@ -95,6 +96,7 @@ func (s *storm) heal() {
 	}
 }
 
+// toMany strikes a share of the members at about the same moment.
 func (s *storm) toMany(strike func(*member)) {
 	share, spread := s.between(2, 6), s.span(time.Millisecond, 300*time.Millisecond)-time.Millisecond
 	for _, m := range s.everyone {

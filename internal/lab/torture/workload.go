@@ -181,15 +181,15 @@ func (w *workload) flushThen(m *member, next func()) {
 	if m.stream == nil {
 		return
 	}
-	first, last := m.vouched+1, m.stream.count()
-	m.flushes++
+	first, last := m.writer.vouched+1, m.stream.count()
+	m.writer.flushes++
 	started := m.Flush(func(lost bool) {
-		m.flushes--
+		m.writer.flushes--
 		w.counts.Flushes++
 		w.sends.flushEnded(m, first, last, lost)
 		w.sim.After(0, next)
 	})
 	if !started {
-		m.flushes--
+		m.writer.flushes--
 	}
 }
