@@ -52,12 +52,12 @@ func (q *censusQueue) run(g *Group) {
 			g.unlock()
 			return
 		}
-		ticket := g.engine.Census(g.now)
+		ticket := g.services.Census.Take(g.step)
 		var answers []wire.Member
 		var complete bool
 		err := g.await(g.ctx, func() bool {
 			if !complete {
-				answers, complete = g.engine.Members(ticket)
+				answers, complete = g.services.Census.Members(ticket)
 			}
 			return complete
 		})

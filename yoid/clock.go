@@ -24,7 +24,7 @@ func (u *uptime) read(e *engine.Engine) clock.Time {
 	wall := time.Duration(now.UnixNano() - u.started.UnixNano())
 	at, doubtful := u.clock.Read(now.Sub(u.started), wall, u)
 	if doubtful && e != nil {
-		e.DistrustClock()
+		e.Services.Messages.DistrustClock()
 	}
 	return at + 1 // the engine takes zero for an unset timer
 }

@@ -43,7 +43,7 @@ func (g *Group) newDatagram(channel string, data []byte) (wire.Datagram, error) 
 // sendDatagram runs within a step.
 func (g *Group) sendDatagram(d wire.Datagram) {
 	d.Priority = g.priorities[d.Channel]
-	g.engine.SendDatagram(g.now, d)
+	g.services.Datagrams.Send(g.step, d)
 }
 
 // SetPriority ranks the datagrams that this member sends on a channel, from -3
@@ -73,7 +73,7 @@ func (g *Group) Subscribed(channel string) bool {
 		return false
 	}
 	defer g.unlock()
-	return g.engine.Subscribed(channel)
+	return g.services.Datagrams.Subscribed(channel)
 }
 
 func checkChannel(name string) error {

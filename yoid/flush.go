@@ -4,7 +4,7 @@ import (
 	"context"
 	"fmt"
 
-	"github.com/yoidnet/overlay/internal/engine"
+	"github.com/yoidnet/overlay/internal/service/flood"
 )
 
 // Flush returns once every live member has in its log, read or not, all that
@@ -20,24 +20,17 @@ func (g *Group) Flush(ctx context.Context) error {
 		return g.closedErr()
 	}
 	defer g.unlock()
-	return g.awaitFlush(ctx, g.beginFlush())
+	return g.flush(ctx, false)
 }
 
-func (g *Group) beginFlush() engine.Ticket {
+func (g *Group) flush(ctx context.Context, onlyLast bool) error {
 	g.publishStaged()
-	return g.engine.Flush(g.now)
-}
-
-func (g *Group) awaitFlush(ctx context.Context, ticket engine.Ticket) error {
-	state := engine.FlushPending
-	changedFrom := func(old engine.FlushState) func() bool {
+	flush, state := g.services.Messages.Flush(g.step, onlyLast), flood.FlushPending
+	defer flush.Cancel()
+	changedFrom := func(old flood.FlushState) func() bool {
 		return func() bool {
-			// What has held once stays true, even if the parent goes before the caller wakes.
-			if state < engine.FlushDone {
-				state = g.engine.Flushed(ticket)
-			}
-			if state < engine.FlushDone && g.left {
-				state = engine.FlushDone
+			if state = flush.State(); state < flood.FlushDone && g.left {
+				state = flood.FlushDone
 			}
 			return state != old
 		}
@@ -45,11 +38,11 @@ func (g *Group) awaitFlush(ctx context.Context, ticket engine.Ticket) error {
 	for {
 		var err error
 		switch state {
-		case engine.FlushDone:
+		case flood.FlushDone:
 			return nil
-		case engine.FlushLost:
+		case flood.FlushLost:
 			return fmt.Errorf("%w for longer than RetainFor (%v) or RetainBytes covers, so messages expired before they got out: send them again", ErrCutOff, g.cfg.RetainFor)
-		case engine.FlushCutOff:
+		case flood.FlushCutOff:
 			err = g.awaitNetwork(ctx, changedFrom(state))
 		default:
 			err = g.awaitGroup(ctx, changedFrom(state))

@@ -11,6 +11,7 @@ import (
 	"github.com/yoidnet/overlay/internal/host/locator"
 	"github.com/yoidnet/overlay/internal/host/payload"
 	"github.com/yoidnet/overlay/internal/host/quicsocket"
+	"github.com/yoidnet/overlay/internal/service"
 	"github.com/yoidnet/overlay/internal/wire"
 	"github.com/yoidnet/overlay/internal/wire/clock"
 	"github.com/yoidnet/overlay/transport"
@@ -34,6 +35,8 @@ type Group struct {
 	// application, a link or the timer, runs a step between lock and unlock.
 	mu       sync.Mutex
 	engine   *engine.Engine
+	services *engine.Services
+	step     *service.Step
 	listing  *locator.Listing
 	port     *transport.Port
 	uptime   uptime
@@ -79,8 +82,14 @@ func (g *Group) lock() bool {
 		g.mu.Unlock()
 		return false
 	}
-	g.now = g.uptime.read(g.engine)
+	g.beginStep()
 	return true
+}
+
+func (g *Group) beginStep() {
+	if g.now = g.uptime.read(g.engine); g.engine != nil {
+		g.step = g.engine.Step(g.now)
+	}
 }
 
 // over reports, under the lock, whether the group is closed. It is so from the
@@ -107,10 +116,11 @@ func (g *Group) unlock() {
 	if g.closed {
 		return
 	}
+	g.engine.Apply()
 	if g.outbox.count > 0 && !g.writerComing() { // its link has closed
 		g.publishStaged()
 	}
-	if g.inbox.waiting > 0 && g.engine.Readable() {
+	if g.inbox.waiting > 0 && g.services.Messages.Readable(g.step) {
 		signal(g.inbox.readable)
 	}
 	g.waiters = slices.DeleteFunc(g.waiters, (*waiter).release)
@@ -127,7 +137,7 @@ func (g *Group) tick() {
 	defer g.unlock()
 	g.timerAt = clock.Never
 	if g.inbox.progressed.Swap(false) {
-		g.engine.Attend(g.now)
+		g.services.Messages.Attend(g.step)
 	}
 	g.engine.Tick(g.now)
 	g.pruneWatchers()
@@ -149,7 +159,7 @@ func (w *waiter) release() bool {
 // await suspends the caller's step until ready is true. The caller holds the
 // lock afterwards whatever the outcome, but may use the engine only on success.
 func (g *Group) await(ctx context.Context, ready func() bool) error {
-	for !ready() {
+	for g.engine.Apply(); !ready(); {
 		if err := ctx.Err(); err != nil {
 			return err
 		}
@@ -165,7 +175,7 @@ func (g *Group) await(ctx context.Context, ready func() bool) error {
 		if g.over() {
 			return g.closedErr()
 		}
-		g.now = g.uptime.read(g.engine)
+		g.beginStep()
 		g.waiters = slices.DeleteFunc(g.waiters, func(other *waiter) bool { return other == w })
 	}
 	return nil
@@ -185,7 +195,7 @@ func (g *Group) shut() {
 		return
 	}
 	reason := transport.Abrupt
-	if g.engine != nil && !g.engine.Relays() {
+	if g.engine != nil && !g.services.Messages.Status(g.step).Relays {
 		reason = transport.Graceful // or senders would wait for orphans that it does not have
 	}
 	for _, k := range g.links {
@@ -195,7 +205,7 @@ func (g *Group) shut() {
 		g.timer.Stop()
 	}
 	payload.Put(g.outbox.staged)
-	g.closed, g.engine, g.waiters, g.outbox = true, nil, nil, outbox{}
+	g.closed, g.engine, g.services, g.step, g.waiters, g.outbox = true, nil, nil, nil, nil, outbox{}
 	g.cancel(ErrClosed)
 }
 

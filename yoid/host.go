@@ -4,7 +4,7 @@ import (
 	"log/slog"
 	"net/netip"
 
-	"github.com/yoidnet/overlay/internal/engine"
+	"github.com/yoidnet/overlay/internal/service"
 	"github.com/yoidnet/overlay/internal/wire"
 	"github.com/yoidnet/overlay/internal/wire/event"
 	"github.com/yoidnet/overlay/transport"
@@ -54,7 +54,7 @@ func (h host) SendPacket(to netip.AddrPort, f wire.Frame) {
 	h.g.port.SendPacket(to, wire.EncodePacket(f))
 }
 
-func (h host) Compute(j engine.Job) {
+func (h host) Compute(j service.Job) {
 	g := h.g
 	g.workers.Go(func() {
 		j.Run(func() bool { return g.ctx.Err() != nil })
@@ -65,13 +65,13 @@ func (h host) Compute(j engine.Job) {
 	})
 }
 
-func (h host) Stats(id wire.Link) engine.LinkStats {
+func (h host) Stats(id wire.Link) service.Stats {
 	k := h.g.links[id]
 	if k == nil || k.conn == nil {
-		return engine.LinkStats{}
+		return service.Stats{}
 	}
 	s := k.conn.Stats()
-	return engine.LinkStats{
+	return service.Stats{
 		Received: s.PacketsReceived, Sent: s.PacketsSent, Lost: s.PacketsLost,
 		RTT: s.RTT, Deviation: s.Deviation, MinRTT: s.MinRTT, LatestRTT: s.LatestRTT,
 	}

@@ -1,9 +1,9 @@
 package yoid
 
-import "github.com/yoidnet/overlay/internal/engine"
+import "github.com/yoidnet/overlay/internal/service"
 
 // ComputeIn starts a job as a step of the group's engine would.
-func ComputeIn(g *Group, j engine.Job) {
+func ComputeIn(g *Group, j service.Job) {
 	if g.lock() {
 		defer g.unlock()
 		host{g}.Compute(j)

@@ -64,6 +64,7 @@ func (g *Group) join(ctx context.Context) error {
 		MergeAbove: g.cfg.MaxChannelEntries, LeakBudget: g.cfg.LeakBudget,
 		Passive: g.cfg.NeverPushBack, History: g.cfg.History, Outside: g.outside, Keys: signer,
 	}, host{g}, g.now)
+	g.services, g.step = g.engine.Services, g.engine.Step(g.now)
 
 	if err := g.awaitRendezvous(ctx); err != nil {
 		return err
@@ -76,7 +77,7 @@ func (g *Group) join(ctx context.Context) error {
 		signer.Prefer(g.listing.Spoken().Public())
 	}
 	if err == nil && g.joined && g.peer.keyGiven {
-		g.engine.ClaimKey(g.now)
+		g.services.Twin.Claim(g.step)
 	}
 	return errors.Join(err, g.calls.refusal)
 }
@@ -149,8 +150,8 @@ func (g *Group) Leave(ctx context.Context) error {
 	if err := g.await(ctx, func() bool { return len(g.outbox.line) == 0 }); err != nil { // calls of Send give up
 		return err
 	}
-	if g.engine.Unflushed() {
-		if err := g.awaitFlush(ctx, g.beginFlush()); err != nil {
+	if g.services.Messages.Status(g.step).Unflushed {
+		if err := g.flush(ctx, false); err != nil {
 			return err
 		}
 	}

@@ -35,6 +35,7 @@ type link struct {
 
 	controlBacklog []byte // not nil while a goroutine is writing it
 	writer         writerState
+	wokenAgain     bool // by an effect of asking the engine for data
 	readCheck      readCheck
 	dataReady      chan struct{}
 	datagramsReady chan struct{}

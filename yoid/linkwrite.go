@@ -66,6 +66,8 @@ func (k *link) wakeWriter() {
 	case idle:
 		k.writer = woken
 		signal(k.dataReady)
+	case writing:
+		k.wokenAgain = true
 	}
 }
 
@@ -95,8 +97,11 @@ func (k *link) pull(encoder *wire.Encoder) (b []byte) {
 	k.writer = writing
 	g.publishStaged()
 	for len(b) < writeTarget {
+		k.wokenAgain = false
 		f := k.nextData()
-		if f == nil {
+		if f == nil && k.wokenAgain {
+			continue
+		} else if f == nil {
 			break
 		}
 		if b == nil {

@@ -91,5 +91,5 @@ func (g *Group) Connected() bool {
 		return false
 	}
 	defer g.unlock()
-	return g.engine.Connected()
+	return g.step.Connected()
 }

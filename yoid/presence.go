@@ -49,9 +49,9 @@ func (g *Group) watch() *watcher {
 	w := &watcher{told: map[wire.ID]wire.Member{}, queued: map[wire.ID]bool{}}
 	if g.lock() {
 		defer g.unlock()
-		g.engine.Watch(g.now, true)
+		g.services.Presence.Watch(g.step, true)
 		g.watchers = append(g.watchers, w)
-		for _, id := range append([]wire.ID{wire.ID(g.peer.ID())}, g.engine.Present()...) {
+		for _, id := range append([]wire.ID{wire.ID(g.peer.ID())}, g.services.Presence.Present()...) {
 			w.note(id)
 		}
 	}
@@ -62,7 +62,7 @@ func (g *Group) unwatch(w *watcher) {
 	if g.lock() {
 		defer g.unlock()
 		g.watchers = slices.DeleteFunc(g.watchers, func(other *watcher) bool { return other == w })
-		g.engine.Watch(g.now, len(g.watchers) > 0)
+		g.services.Presence.Watch(g.step, len(g.watchers) > 0)
 	}
 }
 
@@ -81,7 +81,7 @@ func (g *Group) pruneWatchers() {
 		}
 		w.changed = slices.DeleteFunc(w.changed, func(id wire.ID) bool {
 			_, told := w.told[id]
-			if _, present := g.engine.Lookup(id); told || present {
+			if _, present := g.services.Presence.Lookup(id); told || present {
 				return false
 			}
 			delete(w.queued, id)
@@ -102,7 +102,7 @@ func (g *Group) nextPresence(ctx context.Context, w *watcher) (PresenceEvent, er
 		}
 		id := w.changed[0]
 		before, told := w.told[id]
-		now, present := g.engine.Lookup(id)
+		now, present := g.services.Presence.Lookup(id)
 		if told && before.Origin != now.Origin { // a restart is a leave and a join, so id stays queued
 			delete(w.told, id)
 			return PresenceEvent{ID: ID(id), Name: before.Name, Left: true}, nil

@@ -44,7 +44,7 @@ func (p *Publisher) Send(ctx context.Context, data []byte) error {
 	if err := g.send(ctx, data); err != nil {
 		return err
 	}
-	return g.awaitFlush(ctx, g.beginFlush().Since(g.counters.MessagesSent-1))
+	return g.flush(ctx, true)
 }
 
 // Close ends the link, and calls of Send in progress. It always returns nil.

@@ -102,7 +102,7 @@ func (g *Group) refill(ctx context.Context, waited bool) (m Message, ok bool, er
 		in.waiting--
 	}
 	if !in.holdsMore() {
-		d, ok := g.engine.Read(g.now)
+		d, ok := g.services.Messages.Read(g.step)
 		switch {
 		case !ok && ctx.Err() != nil:
 			return m, false, ctx.Err()

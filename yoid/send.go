@@ -107,7 +107,7 @@ func (g *Group) send(ctx context.Context, data []byte) error {
 		g.outbox.stage(data)
 	default:
 		whole := wire.AppendMessage(payload.Get(len(data) + binary.MaxVarintLen32)[:0], data)
-		g.engine.Publish(g.now, wire.Batch{Count: 1, Payload: whole})
+		g.publish(wire.Batch{Count: 1, Payload: whole})
 	}
 	g.counters.countSent(data)
 	return nil
@@ -131,28 +131,28 @@ func (g *Group) awaitTurn(ctx context.Context, t turn, data []byte) error {
 }
 
 func (g *Group) mayPublish(t turn) bool {
-	return g.outbox.line[0] == t && (g.outbox.count > 0 || g.engine.CanPublish())
+	return g.outbox.line[0] == t && (g.outbox.count > 0 || g.services.Messages.CanPublish(g.step))
 }
 
 // pushedBack waits for the window, and books the time to the link that held it shut.
 func (g *Group) pushedBack(ctx context.Context, t turn) error {
-	since, slowest := g.now, g.engine.Slowest()
+	since, slowest := g.now, g.services.Messages.Slowest()
 	if g.outbox.waiting++; g.outbox.waiting == 1 {
-		g.engine.SetWaiting(g.now, true)
+		g.services.Messages.SetWaiting(g.step, true)
 	}
 	jammed := false
 	err := g.awaitGroup(ctx, func() bool {
 		if g.leaving || g.mayPublish(t) {
 			return true
 		}
-		slowest, jammed = g.engine.Slowest(), jammed || g.engine.Jammed()
+		slowest, jammed = g.services.Messages.Slowest(), jammed || g.services.Messages.Jammed()
 		return jammed
 	})
 	if g.closed {
 		return err
 	}
 	if g.outbox.waiting--; g.outbox.waiting == 0 {
-		g.engine.SetWaiting(g.now, false)
+		g.services.Messages.SetWaiting(g.step, false)
 	}
 	g.counters.PushBack += g.now - since
 	if k := g.links[slowest]; k != nil {
@@ -180,19 +180,25 @@ func (g *Group) publishStaged() {
 	}
 	batch := wire.Batch{Count: out.count, Payload: payload.Fit(out.staged)}
 	out.staged, out.count = nil, 0
-	g.engine.Publish(g.now, batch)
+	g.publish(batch)
+}
+
+// publish applies its effects at once, so that writerComing knows of them.
+func (g *Group) publish(b wire.Batch) {
+	g.services.Messages.Publish(g.step, b)
+	g.engine.Apply()
 }
 
 func (g *Group) sendChunks(ctx context.Context, t turn, data []byte) error {
 	for offset := 0; offset < len(data); offset += wire.MaxPayload {
 		if err := g.awaitTurn(ctx, t, data); err != nil {
 			if !g.closed {
-				g.engine.Publish(g.now, flood.Abandonment())
+				g.publish(flood.Abandonment())
 			}
 			return err
 		}
 		chunk := data[offset:min(offset+wire.MaxPayload, len(data))]
-		g.engine.Publish(g.now, wire.Batch{Offset: offset, Total: len(data), Payload: payload.Copy(chunk)})
+		g.publish(wire.Batch{Offset: offset, Total: len(data), Payload: payload.Copy(chunk)})
 	}
 	return nil
 }

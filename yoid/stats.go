@@ -74,13 +74,13 @@ func (g *Group) Stats() Stats {
 	defer g.unlock()
 	s := g.counters
 	s.Switches = maps.Clone(s.Switches)
-	status, gauges := g.engine.Status(), g.engine.Gauges(g.now)
-	s.Depth, s.RetainedBytes, s.ReadLag = max(len(status.Rootpath)-1, 0), status.LogBytes, gauges.ReadLag
+	messages := g.services.Messages.Status(g.step)
+	s.Depth, s.RetainedBytes, s.ReadLag = max(len(g.step.Tree.Rootpath())-1, 0), messages.Bytes, messages.ReadLag
 	if g.inbox.holdsMore() {
 		s.ReadLag = max(s.ReadLag, g.now-g.inbox.loadedAt)
 	}
-	for _, n := range gauges.Neighbors {
-		k := g.links[n.Link]
+	for _, n := range g.step.Tree.Neighbors() {
+		k := g.links[n.Link.ID]
 		if k == nil {
 			continue
 		}
@@ -93,10 +93,11 @@ func (g *Group) Stats() Stats {
 	if at := slices.IndexFunc(s.Neighbors, func(n Neighbor) bool { return n.Parent }); at > 0 {
 		s.Neighbors[0], s.Neighbors[at] = s.Neighbors[at], s.Neighbors[0]
 	}
-	d := gauges.Datagrams
+	d := g.services.Datagrams.Counts()
+	channels, entries := g.services.Datagrams.Entries()
 	s.Datagrams = DatagramStats{
 		Sent: d.Sent, Delivered: d.Delivered, Heard: d.Heard, Forwarded: d.Forwarded,
-		Channels: gauges.Subscribed, Entries: gauges.ChannelEntries,
+		Channels: channels, Entries: entries,
 		Dropped: map[string]uint64{
 			"no subscriber": d.NoSubscriber, "duplicate": d.Duplicate, "queue full": d.QueueFull, "expired": d.Expired,
 			"link closed": d.LinkClosed, "incomplete": d.Incomplete, "unread": g.unread,

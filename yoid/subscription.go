@@ -46,7 +46,7 @@ func (g *Group) Subscribe(channel string) (*Subscription, error) {
 		return nil, g.closedErr()
 	}
 	defer g.unlock()
-	if !g.engine.Subscribe(g.now, channel, true) {
+	if !g.services.Datagrams.Subscribe(g.step, channel, true) {
 		return nil, fmt.Errorf("this member subscribes to %d channels, the limit: close some", datagram.MaxChannels)
 	}
 	s := &Subscription{g: g, channel: channel, index: len(g.subscriptions[channel]), ready: make(chan struct{}, 1)}
@@ -178,6 +178,6 @@ func (s *Subscription) withdraw() {
 	list[s.index], list[last], s.index = list[last], nil, -1
 	if g.subscriptions[s.channel] = list[:last]; last == 0 {
 		delete(g.subscriptions, s.channel)
-		g.engine.Subscribe(g.now, s.channel, false)
+		g.services.Datagrams.Subscribe(g.step, s.channel, false)
 	}
 }

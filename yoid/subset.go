@@ -41,7 +41,7 @@ func (g *Group) SendDatagramTo(ctx context.Context, to []ID, channel string, dat
 		return g.closedErr()
 	}
 	defer g.unlock()
-	inquiry := g.engine.Locate(g.now, targets)
+	inquiry := g.services.Census.Locate(g.step, targets)
 	answered := inquiry.Answered
 	if !answered() {
 		patience, cancel := context.WithTimeout(ctx, routePatience)

@@ -4,7 +4,9 @@ import (
 	"slices"
 	"time"
 
+	"github.com/yoidnet/overlay/internal/service"
 	"github.com/yoidnet/overlay/internal/service/datagram"
+	"github.com/yoidnet/overlay/internal/service/flood"
 	"github.com/yoidnet/overlay/internal/wire"
 	"github.com/yoidnet/overlay/internal/wire/clock"
 )
@@ -59,16 +61,65 @@ type mover struct {
 	until clock.Time
 }
 
-// Census starts to list the group, and returns a ticket for Members.
-func (e *Engine) Census(now clock.Time) uint64 {
-	e.enter(now)
-	id := e.rand.Uint64()
+// Census is the service that lists the group.
+type Census struct {
+	service.Idle
+	self      wire.Member
+	messages  *flood.Service
+	datagrams *Datagrams
+	step      *service.Step
+	clock     *clock.Clock
+
+	censuses []*census
+	movers   []mover
+	moved    service.PerLink[wire.Node] // the child, once it has another parent
+}
+
+func newCensus(s *service.Step, self wire.Member, messages *flood.Service, datagrams *Datagrams, legacy *clock.Clock) *Census {
+	return &Census{step: s, self: self, messages: messages, datagrams: datagrams, clock: legacy}
+}
+
+// Locate starts to look for the targets of a datagram. The inquiry is part of
+// the engine, and is looked at between steps.
+func (e *Census) Locate(_ *service.Step, targets []wire.ID) *datagram.Inquiry {
+	inquiry := e.datagrams.router.Directory().Inquire(targets)
+	e.serveDirectory()
+	return inquiry
+}
+
+// serveDirectory takes the census that the directory wants, if any.
+func (e *Census) serveDirectory() {
+	if serial := e.datagrams.router.Directory().Begin(); serial != 0 {
+		e.startCensus(&census{id: promptID(e.step.Rand.Uint32()), serial: serial})
+	}
+}
+
+func (e *Census) Frame(_ *service.Step, k *service.Link, f wire.Frame) {
+	switch f := f.(type) {
+	case *wire.Detach:
+		e.noteMover(k)
+	case *wire.Census:
+		e.receiveCensus(k, f)
+	case *wire.CensusReply:
+		e.receiveCensusReply(k, f)
+	}
+}
+
+func (e *Census) LinkChanged(_ *service.Step, k *service.Link, c service.Change) {
+	if c.Ended() {
+		e.dropFromCensuses(k, c == service.Closed)
+	}
+}
+
+// Take starts to list the group, and returns a ticket for Members.
+func (e *Census) Take(*service.Step) uint64 {
+	id := e.step.Rand.Uint64()
 	e.startCensus(&census{id: id, ticket: id})
 	return id
 }
 
 // Members returns a census's result, once.
-func (e *Engine) Members(ticket uint64) ([]wire.Member, bool) {
+func (e *Census) Members(ticket uint64) ([]wire.Member, bool) {
 	at := slices.IndexFunc(e.censuses, func(c *census) bool { return c.source == 0 && c.serial == 0 && c.ticket == ticket })
 	if at < 0 || len(e.censuses[at].waiting) > 0 {
 		return nil, false
@@ -79,7 +130,7 @@ func (e *Engine) Members(ticket uint64) ([]wire.Member, bool) {
 	return members, true
 }
 
-func (e *Engine) findCensus(id uint64) *census {
+func (e *Census) findCensus(id uint64) *census {
 	for _, c := range e.censuses {
 		if c.id == id {
 			return c
@@ -88,19 +139,20 @@ func (e *Engine) findCensus(id uint64) *census {
 	return nil
 }
 
-func (e *Engine) receiveCensus(k *link, f *wire.Census) {
-	if !e.joined || e.findCensus(f.ID) != nil {
-		e.host.Send(k.id, &wire.CensusReply{ID: f.ID})
+func (e *Census) receiveCensus(k *service.Link, f *wire.Census) {
+	if e.step.Stage == service.Joining || e.findCensus(f.ID) != nil {
+		e.step.Send(k, &wire.CensusReply{ID: f.ID})
 		return
 	}
-	e.startCensus(&census{id: f.ID, source: k.id})
+	e.startCensus(&census{id: f.ID, source: k.ID})
 }
 
-func (e *Engine) startCensus(c *census) {
-	self := wire.Member{Origin: e.origin(), Name: e.cfg.Name, Sent: e.log.Published() + e.router.Counts().Sent, ReadLag: e.log.ReadLag()}
-	if parent, ok := e.tree.Parent(); ok {
-		self.Parent, self.Foster, self.RTT = parent.Contact.Node, parent.Foster, e.host.Stats(parent.Link).RTT
-	} else if path := e.tree.Rootpath(); len(path) > 1 {
+func (e *Census) startCensus(c *census) {
+	self, messages := e.self, e.messages.Status(e.step)
+	self.Sent, self.ReadLag = messages.Published+e.datagrams.Counts().Sent, messages.ReadLag
+	if parent, ok := e.step.Tree.Parent(); ok {
+		self.Parent, self.Foster, self.RTT = parent.Contact.Node, parent.Foster, e.step.Links.Stats(parent.Link).RTT
+	} else if path := e.step.Tree.Rootpath(); len(path) > 1 {
 		self.Parent = path[len(path)-2].Contact.Node // an orphan is no root
 	}
 	c.endAt = e.clock.After(censusLifetime)
@@ -112,17 +164,17 @@ func (e *Engine) startCensus(c *census) {
 	e.pruneCensuses()
 	if c.source == 0 || len(e.censuses) < maxCensuses {
 		e.censuses = append(e.censuses, c)
-		for _, k := range e.links {
-			if k.carries && k.id != c.source {
-				c.waiting = append(c.waiting, k.id)
-				e.host.Send(k.id, &wire.Census{ID: c.id})
+		for _, k := range e.step.Links.All() {
+			if k.InTree() && k.ID != c.source {
+				c.waiting = append(c.waiting, k.ID)
+				e.step.Send(k, &wire.Census{ID: c.id})
 			}
 		}
 	}
 	e.reportCensus(c)
 }
 
-func (e *Engine) pruneCensuses() {
+func (e *Census) pruneCensuses() {
 	excess := len(e.censuses) - maxAnswered
 	e.censuses = slices.DeleteFunc(e.censuses, func(c *census) bool {
 		if excess <= 0 || len(c.waiting) > 0 || len(c.members) > 0 {
@@ -133,64 +185,64 @@ func (e *Engine) pruneCensuses() {
 	})
 }
 
-func (e *Engine) receiveCensusReply(k *link, f *wire.CensusReply) {
+func (e *Census) receiveCensusReply(k *service.Link, f *wire.CensusReply) {
 	c := e.findCensus(f.ID)
-	if c == nil || !slices.Contains(c.waiting, k.id) {
+	if c == nil || !slices.Contains(c.waiting, k.ID) {
 		return
 	}
 	e.addToCensus(c, f.Members...)
 	c.expect(f.Moved...)
 	if !f.More {
-		c.waiting = slices.DeleteFunc(c.waiting, func(id wire.Link) bool { return id == k.id })
+		c.waiting = slices.DeleteFunc(c.waiting, func(id wire.Link) bool { return id == k.ID })
 	}
 	e.reportCensus(c)
 }
 
-func (e *Engine) addToCensus(c *census, members ...wire.Member) {
+func (e *Census) addToCensus(c *census, members ...wire.Member) {
 	members = members[:min(len(members), maxCounted-len(c.members))]
 	if c.members = append(c.members, members...); c.serial != 0 {
-		e.router.Directory().Found(c.serial, members)
+		e.datagrams.router.Directory().Found(c.serial, members)
 	}
 }
 
 // concludeCensus ends one of this member's own, or takes it again.
-func (e *Engine) concludeCensus(c *census) {
+func (e *Census) concludeCensus(c *census) {
 	if missed := c.missedMovers(); len(missed) > 0 && c.retakes < maxRetakes {
-		again := &census{id: e.rand.Uint64(), ticket: c.ticket, serial: c.serial, retakes: c.retakes + 1, sought: append(missed, c.sought...)}
+		again := &census{id: e.step.Rand.Uint64(), ticket: c.ticket, serial: c.serial, retakes: c.retakes + 1, sought: append(missed, c.sought...)}
 		if c.members, c.ticket = nil, 0; c.prompt() {
-			again.id = promptID(e.rand.Uint32())
+			again.id = promptID(e.step.Rand.Uint32())
 		}
 		e.startCensus(again)
 	} else if c.serial != 0 {
 		c.members = nil
-		e.router.Directory().End(c.serial)
+		e.datagrams.router.Directory().End(c.serial)
 	}
 }
 
 // reportCensus passes names on in full frames, and the rest at the end.
-func (e *Engine) reportCensus(c *census) {
+func (e *Census) reportCensus(c *census) {
 	if c.source == 0 {
 		if len(c.waiting) == 0 {
 			e.concludeCensus(c)
 		}
 		return
 	}
-	if e.find(c.source) == nil {
+	if e.step.Links.Find(c.source) == nil {
 		c.members = nil
 		return
 	}
 	for len(c.members) > wire.MaxMembers {
-		e.host.Send(c.source, &wire.CensusReply{ID: c.id, Members: c.members[:wire.MaxMembers], More: true})
+		e.step.Send(e.step.Links.Find(c.source), &wire.CensusReply{ID: c.id, Members: c.members[:wire.MaxMembers], More: true})
 		c.members = c.members[wire.MaxMembers:]
 	}
 	if len(c.waiting) == 0 {
 		if len(c.moved) > 0 {
-			e.host.Send(c.source, &wire.CensusReply{ID: c.id, Moved: c.moved, More: true})
+			e.step.Send(e.step.Links.Find(c.source), &wire.CensusReply{ID: c.id, Moved: c.moved, More: true})
 		}
-		e.host.Send(c.source, &wire.CensusReply{ID: c.id, Members: c.members})
+		e.step.Send(e.step.Links.Find(c.source), &wire.CensusReply{ID: c.id, Members: c.members})
 		c.members = nil
 	} else if c.prompt() && len(c.members) > 0 && c.passAt == 0 {
-		c.passAt = e.clock.After(linger + e.host.Stats(c.source).RTT)
+		c.passAt = e.clock.After(linger + e.step.Links.Stats(e.step.Links.Find(c.source)).RTT)
 	}
 }
 
@@ -223,31 +275,35 @@ func (c *census) missedMovers() (missed []wire.Node) {
 	return missed
 }
 
-func (e *Engine) noteMover(k *link) {
-	for n := range e.tree.Neighbors() {
-		if n.Link == k.id && !n.Parent {
-			k.mover = n.Contact.Node
+func (e *Census) noteMover(k *service.Link) {
+	for _, n := range e.step.Tree.Neighbors() {
+		if n.Link == k && !n.Parent {
+			*e.moved.Get(k) = n.Contact.Node
 		}
 	}
 }
 
-func (e *Engine) pruneMovers() {
+func (e *Census) pruneMovers() {
 	e.movers = slices.DeleteFunc(e.movers, func(m mover) bool { return m.until <= e.clock.Now })
 }
 
-func (e *Engine) dropFromCensuses(k *link, graceful bool) {
+func (e *Census) dropFromCensuses(k *service.Link, graceful bool) {
 	if graceful {
 		e.noteMover(k) // the end of the link can overtake the Detach
 	}
-	if e.pruneMovers(); k.mover != 0 && len(e.movers) < wire.MaxMembers {
-		e.movers = append(e.movers, mover{k.mover, e.clock.Now + moverMemory})
+	var moved wire.Node
+	if node := e.moved.Remove(k); node != nil {
+		moved = *node
+	}
+	if e.pruneMovers(); moved != 0 && len(e.movers) < wire.MaxMembers {
+		e.movers = append(e.movers, mover{moved, e.clock.Now + moverMemory})
 	}
 	for _, c := range slices.Clone(e.censuses) { // a retake changes the list
-		if at := slices.Index(c.waiting, k.id); at >= 0 {
+		if at := slices.Index(c.waiting, k.ID); at >= 0 {
 			if c.prompt() {
 				c.expect(0) // a mover may have been named without its branch
-			} else if k.mover != 0 || !graceful || k.towardRoot {
-				c.expect(k.mover)
+			} else if moved != 0 || !graceful || k.Role == service.Up {
+				c.expect(moved)
 			}
 			c.waiting = slices.Delete(c.waiting, at, at+1)
 			e.reportCensus(c)
@@ -255,10 +311,10 @@ func (e *Engine) dropFromCensuses(k *link, graceful bool) {
 	}
 }
 
-func (e *Engine) tickCensuses() {
+func (e *Census) Tick(*service.Step) {
 	e.censuses = slices.DeleteFunc(e.censuses, func(c *census) bool {
-		if e.clock.Due(&c.passAt) && len(c.members) > 0 && e.find(c.source) != nil {
-			e.host.Send(c.source, &wire.CensusReply{ID: c.id, Members: c.members, More: true})
+		if e.clock.Due(&c.passAt) && len(c.members) > 0 && e.step.Links.Find(c.source) != nil {
+			e.step.Send(e.step.Links.Find(c.source), &wire.CensusReply{ID: c.id, Members: c.members, More: true})
 			c.members = nil
 		}
 		if !e.clock.Due(&c.endAt) {

@@ -3,10 +3,11 @@ package engine
 import (
 	"time"
 
-	"github.com/yoidnet/overlay/internal/wire"
+	"github.com/yoidnet/overlay/internal/service"
 	"github.com/yoidnet/overlay/internal/wire/clock"
 )
 
+// Both are guesses.
 const (
 	// Below lanRTT, what varies in a round trip is the hosts' load and not the path.
 	lanRTT = 2 * time.Millisecond
@@ -20,12 +21,12 @@ type distance struct {
 	windowEnd          clock.Time
 }
 
-func (d *distance) sample(now clock.Time, s LinkStats) {
+func (d *distance) sample(now clock.Time, s service.Stats) {
 	rtt := min(s.RTT, s.LatestRTT)
 	if s.MinRTT < lanRTT {
 		rtt = s.MinRTT
 	}
-	if d.windowEnd == 0 {
+	if !d.sampled() {
 		d.least = s.MinRTT // the smoothed figure still remembers the handshake's work
 	}
 	if now >= d.windowEnd {
@@ -34,11 +35,7 @@ func (d *distance) sample(now clock.Time, s LinkStats) {
 	d.least = min(d.least, rtt)
 }
 
+func (d *distance) sampled() bool { return d.windowEnd != 0 }
+
 // delay is a link's one-way delay under load.
-func (e *Engine) delay(id wire.Link) time.Duration {
-	k := e.find(id)
-	if k.windowEnd == 0 {
-		k.sample(e.clock.Now, e.host.Stats(id))
-	}
-	return min(k.least, k.leastBefore) / 2
-}
+func (d *distance) delay() time.Duration { return min(d.least, d.leastBefore) / 2 }

@@ -1,250 +1,283 @@
-// Package engine is one member's whole state in one group. It composes the tree
-// (hmtp), its improvement (refine), the message log (flood) and the datagram
-// router, and watches the links that they share.
+// Package engine is one member's whole state in one group. It keeps the one table of
+// links and watches them for failures, and runs the tree and the services on them.
 //
 // It is pure: events and the time go in through an Engine's methods, and effects
 // come out through its Host. The QUIC driver and the simulator are two hosts.
-// A host calls one method at a time, and after each:
+// A host calls one method at a time. Its application calls a service between Step
+// and Apply. After each call or Apply, a host:
 //
 //  1. calls NextData, until it returns nil, for links named by DataReady, and
 //     likewise NextDatagram for DatagramsReady;
-//  2. looks again at what its application waits for (Readable, CanPublish,
-//     Flushed, Members);
+//  2. looks again at what its application waits for;
 //  3. arranges a Tick at Deadline.
 package engine
 
 import (
+	"errors"
+	"fmt"
 	"math/rand/v2"
 	"net/netip"
 
-	"github.com/yoidnet/overlay/internal/hmtp"
-	"github.com/yoidnet/overlay/internal/refine"
-	"github.com/yoidnet/overlay/internal/service/datagram"
-	"github.com/yoidnet/overlay/internal/service/flood"
-	"github.com/yoidnet/overlay/internal/service/presence"
+	"github.com/yoidnet/overlay/internal/service"
 	"github.com/yoidnet/overlay/internal/wire"
 	"github.com/yoidnet/overlay/internal/wire/clock"
-	"github.com/yoidnet/overlay/internal/wire/event"
 )
 
 // Engine is one member of one group.
 type Engine struct {
-	cfg   Config
-	host  Host
-	clock clock.Clock
-	rand  *rand.Rand
-
-	tree     *hmtp.Tree
-	refiner  *refine.Refiner
-	log      *flood.Log
-	router   *datagram.Router
-	presence *presence.Tracker
-
-	links    []*link
-	lastLink wire.Link
-	joined   bool
-
-	slowness  slowness
-	fetch     *fetch
-	censuses  []*census
-	movers    []mover
-	claims    []uint64 // the nonces of the latest
-	departure departure
-	solitude  solitude
-	vouched   uint64    // the last of its own messages that a Flush has ended for
-	entrance  *entrance // nil at a member
+	// Services are for the application.
+	Services *Services
+	parts    *parts
+	legacy   *clock.Clock // of the parts that have no Deadline yet
 }
 
 // New returns a member that has begun to join. It reports event.Joined when it has.
 func New(cfg Config, host Host, now clock.Time) *Engine {
-	e := &Engine{cfg: cfg, host: host, rand: rand.New(rand.NewPCG(cfg.Seed, uint64(cfg.Self.Node)))}
-	e.clock = clock.Clock{Now: now, Next: clock.Never}
-	e.log = flood.New(flood.Config{
-		Self: e.origin(), RetainBytes: cfg.RetainBytes, RetainFor: cfg.RetainFor,
-		StallTimeout: cfg.StallTimeout, Release: cfg.Release,
-		Passive: cfg.Passive, History: cfg.History, Outside: cfg.Outside, Keys: cfg.Keys,
-	}, host, &e.clock)
-	e.router = datagram.New(datagram.Config{
-		Self: e.origin(), MergeAbove: cfg.MergeAbove, LeakBudget: cfg.LeakBudget, Keys: cfg.Keys,
-	}, routerHost{host, e}, &e.clock)
-	e.presence = presence.New(wire.Member{Origin: e.origin(), Name: cfg.Name}, presenceHost{host, e}, &e.clock)
-	e.tree = hmtp.New(hmtp.Config{
-		Self: cfg.Self, MaxNeighbors: cfg.MaxNeighbors, Class: cfg.Class, KeepFirstParent: cfg.Policy == refine.Yoid,
-	}, treeHost{host, e}, &e.clock, e.rand)
-	e.refiner = refine.New(refine.Config{
-		Self: cfg.Self.Node, Policy: cfg.Policy, Audience: cfg.Audience, Class: cfg.Class, Plan: cfg.Plan,
-	}, e.tree, refineHost{host, e}, &e.clock, e.rand)
-	if cfg.Outside {
-		e.entrance = new(entrance)
-		e.lookForEntry()
-	} else {
-		e.tree.Join()
+	p := &parts{host: host, links: links{host: host}}
+	p.step = service.Step{Now: now, Self: cfg.Self, Rand: rand.New(rand.NewPCG(cfg.Seed, uint64(cfg.Self.Node))), Links: &p.links}
+	p.links.step = &p.step
+	legacy := &clock.Clock{Now: now, Next: clock.Never}
+	p.tree = newTree(&p.step, cfg, legacy)
+	p.step.Tree = p.tree
+	p.services = newServices(&p.step, cfg, host, p.tree, legacy)
+	p.tree.services = p.services
+	if !cfg.Outside {
+		p.tree.Join(&p.step)
 	}
-	return e
+	p.apply()
+	return &Engine{Services: p.services, parts: p, legacy: legacy}
 }
 
-func (e *Engine) origin() wire.Origin { return wire.Origin{ID: e.cfg.ID, Node: e.cfg.Self.Node} }
-
-// enter starts a step. It is false once the member has left.
-func (e *Engine) enter(now clock.Time) bool {
-	e.clock.Now = max(e.clock.Now, now)
-	return e.departure.stage != gone
+// Step lets the application call services, until Apply.
+func (e *Engine) Step(now clock.Time) *service.Step {
+	s := &e.parts.step
+	s.Now = max(s.Now, now)
+	e.legacy.Now = s.Now
+	return s
 }
 
-// settle ends a step, by passing on what one part's change means to the others.
-func (e *Engine) settle() {
-	_, attached := e.tree.Parent()
-	placed := attached || e.tree.IsRoot() || e.entrance != nil && e.entrance.accepted
-	e.log.SetOrphan(!placed)
-	if !e.joined && placed && e.log.Begun() {
-		e.joined = true
-		e.host.Notify(event.Event{Kind: event.Joined})
-	}
-	e.tree.RetireLinks()
-	e.refiner.Settle()
-	e.settleSolitude()
-	e.advanceDeparture()
+// Apply carries out the effects of the calls since Step.
+func (e *Engine) Apply() { e.parts.apply() }
+
+// enter starts a step of the engine's own, after any of the application's.
+func (e *Engine) enter(now clock.Time) *service.Step {
+	s := e.Step(now)
+	e.parts.apply()
+	return s
+}
+
+// enterLink is enter for an event of a link. The link is nil if it has ended.
+func (e *Engine) enterLink(now clock.Time, id wire.Link) (*service.Step, *link) {
+	s := e.enter(now)
+	return s, e.parts.links.entry(id)
 }
 
 // Deadline is when Tick is next due.
-func (e *Engine) Deadline() clock.Time { return e.clock.Next }
+func (e *Engine) Deadline() clock.Time {
+	p := e.parts
+	if p.step.Stage == service.Gone {
+		return clock.Never
+	}
+	at := min(e.legacy.Next, p.links.deadline(), p.tree.Deadline(), p.handOverBy.Deadline())
+	for _, part := range p.services.all {
+		at = min(at, part.Deadline())
+	}
+	return at
+}
 
 // Tick runs the timers that are due.
 func (e *Engine) Tick(now clock.Time) {
-	due := e.clock.Next
-	e.clock.Next = clock.Never
-	if !e.enter(now) {
+	due, p := e.Deadline(), e.parts
+	s := e.enter(now)
+	if s.Stage == service.Gone {
 		return
 	}
-	e.slowness.note(e.clock.Now, e.clock.Now-due)
-	e.checkLinks()
-	e.tree.Tick()
-	e.refiner.Tick()
-	e.log.Tick(e.tree.IsRoot())
-	e.router.Tick()
-	e.presence.Tick()
-	if e.solitude.tick(&e.clock) {
-		e.tree.RefreshNow()
+	e.legacy.Next = clock.Never
+	p.links.slowness.note(s.Now, s.Now-due)
+	p.checkLinks()
+	p.tree.Tick(s)
+	for _, part := range p.services.all {
+		p.carryOut()
+		part.Tick(s)
 	}
-	e.tickEntrance()
-	e.tickFetch()
-	e.tickCensuses()
-	e.settle()
-	e.tickDeparture()
+	p.finish()
+	if p.handOverBy.Due(s.Now) {
+		p.depart(false)
+	}
+}
+
+// Incoming names a link that another member has made.
+func (e *Engine) Incoming(now clock.Time) wire.Link {
+	s := e.enter(now)
+	k := e.parts.links.add(s.NewLink(service.Unclaimed))
+	k.connect(s.Now)
+	return k.ID
+}
+
+// LinkUp reports that a dial has succeeded.
+func (e *Engine) LinkUp(now clock.Time, id wire.Link) {
+	if s, k := e.enterLink(now, id); k != nil {
+		k.connect(s.Now)
+		e.parts.tellChange(k.Link, service.Connected)
+		e.parts.finish()
+	}
+}
+
+// LinkDown reports that a dial has failed, or that the other end or the network
+// has ended a link.
+func (e *Engine) LinkDown(now clock.Time, id wire.Link, graceful bool) {
+	if _, k := e.enterLink(now, id); k != nil {
+		e.parts.end(k, graceful)
+		e.parts.finish()
+	}
 }
 
 // HandleFrame takes a frame from either stream of a link. A batch's payload
 // becomes the engine's.
 func (e *Engine) HandleFrame(now clock.Time, id wire.Link, f wire.Frame) {
-	k := e.find(id)
-	if !e.enter(now) || k == nil {
+	s, k := e.enterLink(now, id)
+	if k == nil {
 		return
 	}
-	e.heard(k)
+	p := e.parts
+	p.heard(k)
 	switch f := f.(type) {
 	case *wire.Batch:
-		e.noteTraffic(k)
-		k.dataIn += onWire(f.Payload)
-		e.refiner.Passed(k.id, f.Origin.Node, f.Index)
-		e.router.Directory().Heard(f.Origin)
-		if e.passToLog(k, f) {
-			return // the hot path: a batch changes nothing but the log
-		}
-	case *wire.Marks, *wire.Gap, *wire.Ack, *wire.Lag:
-		e.passToLog(k, f)
-	case *wire.Sync:
-		if e.passToLog(k, f) && k.purpose == forFetch {
-			e.finishDonor(k)
-		}
-	case *wire.Interest:
-		if !e.router.HandleInterest(id, f) {
-			e.giveUp(k)
-		}
-	case *wire.Presence:
-		e.receivePresence(k, f)
-	case *wire.Short:
-		e.receiveShort(k, f)
-	case *wire.Claim:
-		e.receiveClaim(k, f)
-	case *wire.Detach:
-		e.noteMover(k)
-		e.routeControl(k, f)
-	case *wire.Census:
-		e.receiveCensus(k, f)
-	case *wire.CensusReply:
-		e.receiveCensusReply(k, f)
-	default:
-		e.routeControl(k, f)
+		p.links.received(k, f.Payload)
+	case *wire.Attach:
+		k.Can = f.Can
+	case *wire.Accept:
+		k.Can = f.Can
 	}
-	e.settle()
+	for _, part := range p.services.all {
+		part.Frame(s, k.Link, f)
+	}
+	if _, data := f.(*wire.Batch); data { // the hot path: it changes nothing but the log
+		p.apply()
+		return
+	}
+	p.tree.Frame(s, k.Link, f)
+	p.finish()
 }
 
-func (e *Engine) passToLog(k *link, f wire.Frame) bool {
-	ok := e.log.Handle(k.id, f)
-	if !ok {
-		e.giveUp(k)
+// NextData returns the next frame for a link's data stream, or nil. A
+// *wire.Batch and its payload are valid until the next call of any method.
+func (e *Engine) NextData(now clock.Time, id wire.Link) wire.Frame {
+	s, k := e.enterLink(now, id)
+	if k == nil {
+		return nil
 	}
-	return ok
+	defer e.parts.apply()
+	for _, part := range e.parts.services.all {
+		if f := part.Next(s, k.Link); f != nil {
+			if batch, ok := f.(*wire.Batch); ok {
+				e.parts.links.sent(k, batch.Payload)
+			}
+			return f
+		}
+	}
+	return nil
 }
 
-// routeControl gives a frame to the part that the link is for.
-func (e *Engine) routeControl(k *link, f wire.Frame) {
-	attach, _ := f.(*wire.Attach)
-	_, refused := f.(*wire.Refuse)
-	switch {
-	case k.purpose == forFetch && refused:
-		e.giveUp(k)
-	case k.purpose == forEntry:
-		e.entryAnswered(k, f)
-	case k.purpose != forTree:
-	case attach != nil && attach.Want == wire.Inject:
-		e.intake(k, attach)
-	case attach != nil && attach.Want == wire.Fetch:
-		e.supply(k, attach)
-	default:
-		e.tree.HandleFrame(k.id, f)
-		e.refiner.HandleFrame(k.id, f)
+// HandleDatagram takes a QUIC datagram, whose bytes become the engine's.
+func (e *Engine) HandleDatagram(now clock.Time, id wire.Link, packet []byte) {
+	if s, k := e.enterLink(now, id); k != nil {
+		e.parts.heard(k)
+		e.parts.links.received(k, packet)
+		e.Services.Datagrams.Packet(s, k.Link, packet)
+		e.parts.apply()
 	}
+}
+
+// NextDatagram appends to b a QUIC datagram for the link, of at most limit bytes,
+// or returns nil.
+func (e *Engine) NextDatagram(now clock.Time, id wire.Link, b []byte, limit int) []byte {
+	s, k := e.enterLink(now, id)
+	if k == nil {
+		return nil
+	}
+	packet := e.Services.Datagrams.NextPacket(s, k.Link, b, limit)
+	if packet != nil {
+		e.parts.links.sent(k, packet)
+	}
+	e.parts.apply()
+	return packet
 }
 
 // HandlePacket takes a frame that came outside any link.
 func (e *Engine) HandlePacket(now clock.Time, from netip.AddrPort, f wire.Frame) {
-	if e.enter(now) && !e.refiner.Ignores(f) {
-		e.tree.HandlePacket(from, f)
-		e.settle()
+	if s := e.enter(now); s.Stage != service.Gone {
+		e.parts.tree.Packet(s, from, f)
+		e.parts.finish()
 	}
 }
 
 // Registered takes the rendezvous's answer to req, or nil if there was none.
 func (e *Engine) Registered(now clock.Time, req *wire.Register, roster *wire.Roster) {
-	if !e.enter(now) {
-		return
+	e.enter(now).Tell(service.Registered{Request: req, Roster: roster})
+	e.parts.apply()
+}
+
+// Computed takes back a job that has run.
+func (e *Engine) Computed(now clock.Time, j service.Job) {
+	e.enter(now).Tell(service.Computed{Job: j})
+	e.parts.apply()
+}
+
+// SetSelf takes the member's addresses, whenever they may have changed.
+func (e *Engine) SetSelf(now clock.Time, self wire.Contact) {
+	s := e.enter(now)
+	s.Self = self
+	e.parts.tree.SetSelf(s)
+	e.parts.apply()
+}
+
+// Leave starts a graceful departure, which ends with event.Left.
+func (e *Engine) Leave(now clock.Time) {
+	if s := e.enter(now); s.Stage < service.Draining {
+		s.Stage = service.Draining
+		s.Tell(service.Leaving{})
+		e.parts.apply()
 	}
-	if e.entrance != nil && req.Op == wire.Look {
-		e.searchEntry(roster)
-	} else {
-		e.solitude.noteRoster(&e.clock, req.Op, roster, e.timeout(0))
-		e.tree.Registered(req, roster)
-	}
-	e.settle()
 }
 
 // Status returns a snapshot.
 func (e *Engine) Status() Status {
-	s := Status{Joined: e.joined, Root: e.tree.IsRoot(), Links: len(e.links)}
-	s.LogBytes, s.Senders = e.log.Size()
-	for _, hop := range e.tree.Rootpath() {
-		s.Rootpath = append(s.Rootpath, hop.Contact.Node)
+	s := &e.parts.step
+	messages := e.Services.Messages.Status(s)
+	st := Status{
+		Joined: e.parts.joined, Root: s.Tree.IsRoot(), Links: len(s.Links.All()),
+		LogBytes: messages.Bytes, Senders: messages.Senders,
 	}
-	for n := range e.tree.Neighbors() {
+	for _, hop := range s.Tree.Rootpath() {
+		st.Rootpath = append(st.Rootpath, hop.Contact.Node)
+	}
+	for _, n := range s.Tree.Neighbors() {
 		switch {
 		case n.Parent:
-			s.Parent, s.Foster = n.Contact.Node, n.Foster
+			st.Parent, st.Foster = n.Contact.Node, n.Foster
 		case n.Foster:
-			s.Fosters = append(s.Fosters, n.Contact.Node)
+			st.Fosters = append(st.Fosters, n.Contact.Node)
 		default:
-			s.Children = append(s.Children, n.Contact.Node)
+			st.Children = append(st.Children, n.Contact.Node)
 		}
 	}
-	return s
+	return st
+}
+
+// Check names the invariants that do not hold, which are mistakes of ours and never of a peer.
+func (e *Engine) Check() error {
+	p := e.parts
+	s := &p.step
+	if len(s.Effects) > 0 {
+		return fmt.Errorf("%d effects have not been applied", len(s.Effects))
+	}
+	if s.Stage == service.Gone {
+		return nil
+	}
+	err := errors.Join(p.links.check(s.Tree), p.tree.Check(s))
+	for _, part := range p.services.all {
+		err = errors.Join(err, part.Check(s))
+	}
+	return err
 }

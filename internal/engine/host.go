@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/yoidnet/overlay/internal/refine"
+	"github.com/yoidnet/overlay/internal/service"
 	"github.com/yoidnet/overlay/internal/wire"
 	"github.com/yoidnet/overlay/internal/wire/event"
 	"github.com/yoidnet/overlay/internal/wire/signing"
@@ -36,23 +37,11 @@ type Host interface {
 	// Registered, within a few seconds.
 	Register(req *wire.Register)
 	// Compute runs a job while the engine goes on, and answers with Computed.
-	Compute(j Job)
+	Compute(j service.Job)
 	// Stats reads the transport's counters for a link that is up.
-	Stats(link wire.Link) LinkStats
+	Stats(link wire.Link) service.Stats
 	// Notify reports an event.
 	Notify(e event.Event)
-}
-
-// LinkStats is what the transport knows of a link.
-type LinkStats struct {
-	// Received counts packets of any kind, bare acknowledgements included.
-	Received uint64
-	// Sent and Lost count this end's packets.
-	Sent, Lost uint64
-	// RTT is smoothed and includes queueing; Deviation is its mean deviation.
-	RTT, Deviation, MinRTT time.Duration
-	// LatestRTT is the last sample.
-	LatestRTT time.Duration
 }
 
 // Config describes one member. The fields up to StallTimeout are required, but for Name.
@@ -91,6 +80,6 @@ type Status struct {
 	Rootpath          []wire.Node
 	Children, Fosters []wire.Node
 	Links             int // of any role, dials included
-	LogBytes          int // at most twice RetainBytes plus one batch
+	LogBytes          int // see the limits in docs/guarantees.md
 	Senders           int // high-water marks held
 }

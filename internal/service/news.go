@@ -28,7 +28,8 @@ type (
 	Sent struct {
 		IsNews
 		Bytes int
-		Full  bool // push-back now stops the member from sending more
+		Batch uint64 // its index, or zero for a datagram
+		Full  bool   // push-back now stops the member from sending more
 	}
 	// Registered is the rendezvous's answer to a Register, or nil if there was none.
 	Registered struct {

@@ -4,7 +4,6 @@ import (
 	"slices"
 	"time"
 
-	"github.com/yoidnet/overlay/internal/engine"
 	"github.com/yoidnet/overlay/internal/service/flood"
 	"github.com/yoidnet/overlay/internal/wire"
 	"github.com/yoidnet/overlay/internal/wire/clock"
@@ -26,8 +25,8 @@ type application struct {
 }
 
 type flush struct {
-	ticket engine.Ticket
-	done   func(lost bool)
+	*flood.Flush
+	done func(lost bool)
 }
 
 type census struct {
@@ -41,7 +40,7 @@ func (m *Member) MidMessage() bool { return len(m.unsent) > 0 }
 // Census calls done with the members that the engine finds.
 func (m *Member) Census(done func([]wire.Member)) {
 	if m.Alive() {
-		m.censuses = append(m.censuses, census{m.engine.Census(m.now()), done})
+		m.censuses = append(m.censuses, census{m.services.Census.Take(m.step()), done})
 		m.settle()
 	}
 }
@@ -49,7 +48,7 @@ func (m *Member) Census(done func([]wire.Member)) {
 // CanPublish is false before the member has joined, under push-back, while a
 // large message is still going out, and while it is paused or leaving.
 func (m *Member) CanPublish() bool {
-	return m.Alive() && !m.paused && !m.leaving && len(m.unsent) == 0 && m.engine.CanPublish()
+	return m.Alive() && !m.paused && !m.leaving && len(m.unsent) == 0 && m.services.Messages.CanPublish(m.step())
 }
 
 // Publish sends messages as one batch, if CanPublish. A message too large for a
@@ -65,7 +64,7 @@ func (m *Member) Publish(messages ...[]byte) bool {
 		for _, message := range messages {
 			payload = wire.AppendMessage(payload, message)
 		}
-		m.engine.Publish(m.now(), wire.Batch{Payload: slices.Clip(payload), Count: len(messages)})
+		m.services.Messages.Publish(m.step(), wire.Batch{Payload: slices.Clip(payload), Count: len(messages)})
 	}
 	m.settle()
 	return true
@@ -93,7 +92,7 @@ func (m *Member) CancelSend() {
 func (m *Member) abandon() {
 	if len(m.unsent) > 0 {
 		m.unsent = nil
-		m.engine.Publish(m.now(), flood.Abandonment())
+		m.services.Messages.Publish(m.step(), flood.Abandonment())
 	}
 }
 
@@ -104,7 +103,7 @@ func (m *Member) Flush(done func(lost bool)) bool {
 	if !m.Alive() || m.paused || m.leaving || len(m.unsent) > 0 {
 		return false
 	}
-	m.flushes = append(m.flushes, flush{m.engine.Flush(m.now()), done})
+	m.flushes = append(m.flushes, flush{m.services.Messages.Flush(m.step(), false), done})
 	m.settle()
 	return true
 }
@@ -118,23 +117,23 @@ func (m *Member) ReadEvery(d time.Duration) {
 
 func (m *Member) serveApplication() {
 	m.read()
-	for len(m.unsent) > 0 && m.engine.CanPublish() {
+	for len(m.unsent) > 0 && m.services.Messages.CanPublish(m.step()) {
 		n := min(len(m.unsent), wire.MaxPayload)
-		m.engine.Publish(m.now(), wire.Batch{Payload: m.sim.lend(m.unsent[:n:n]), Offset: m.total - len(m.unsent), Total: m.total})
+		m.services.Messages.Publish(m.step(), wire.Batch{Payload: m.sim.lend(m.unsent[:n:n]), Offset: m.total - len(m.unsent), Total: m.total})
 		m.unsent = m.unsent[n:]
 	}
 	for len(m.flushes) > 0 {
 		f := m.flushes[0]
-		state := m.engine.Flushed(f.ticket)
-		if state < engine.FlushDone {
+		state := f.State()
+		if state < flood.FlushDone {
 			break
 		}
 		m.flushes = m.flushes[1:]
-		f.done(state == engine.FlushLost)
+		f.done(state == flood.FlushLost)
 	}
 	for len(m.censuses) > 0 {
 		c := m.censuses[0]
-		members, ok := m.engine.Members(c.ticket)
+		members, ok := m.services.Census.Members(c.ticket)
 		if !ok {
 			break
 		}
@@ -145,20 +144,20 @@ func (m *Member) serveApplication() {
 		m.onReady = nil
 		ready()
 	}
-	if done := m.blocked; done != nil && (m.CanPublish() || m.engine.Jammed()) {
+	if done := m.blocked; done != nil && (m.CanPublish() || m.services.Messages.Jammed()) {
 		m.blocked, m.again = nil, true
 		done(m.CanPublish())
 	}
 	if waiting := m.blocked != nil || m.onReady != nil || len(m.unsent) > 0; m.Alive() && waiting != m.waiting {
 		m.waiting, m.again = waiting, true
-		m.engine.SetWaiting(m.now(), waiting)
+		m.services.Messages.SetWaiting(m.step(), waiting)
 	}
 }
 
 func (m *Member) read() {
 	s := m.sim
-	for s.cfg.OnDelivery != nil && m.Alive() && m.blocked == nil && m.readEvery != clock.Never && s.now >= m.readAt && m.engine.Readable() {
-		d, ok := m.engine.Read(m.now())
+	for s.cfg.OnDelivery != nil && m.Alive() && m.blocked == nil && m.readEvery != clock.Never && s.now >= m.readAt && m.services.Messages.Readable(m.step()) {
+		d, ok := m.services.Messages.Read(m.step())
 		if !ok {
 			return
 		}

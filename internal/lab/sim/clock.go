@@ -37,7 +37,7 @@ func (m *Member) now() clock.Time {
 	}
 	now, doubtful := c.uptime.Read(now-c.stood, now+c.stepped, c)
 	if doubtful && m.Alive() {
-		m.engine.DistrustClock()
+		m.services.Messages.DistrustClock()
 	}
 	return now
 }

@@ -1,7 +1,7 @@
 package sim
 
 import (
-	"github.com/yoidnet/overlay/internal/engine"
+	"github.com/yoidnet/overlay/internal/service/datagram"
 	"github.com/yoidnet/overlay/internal/wire"
 )
 
@@ -79,18 +79,22 @@ func (h effects) Deliver(d *wire.Datagram) {
 	}
 }
 
-// Gauges is the engine's, or zero for a member that is gone.
-func (m *Member) Gauges() engine.Gauges {
+// Datagrams counts what has become of datagrams at a member that is alive.
+func (m *Member) Datagrams() datagram.Counts { return m.services.Datagrams.Counts() }
+
+// ChannelEntries counts the channels that the member keeps for its links.
+func (m *Member) ChannelEntries() int {
 	if !m.Alive() {
-		return engine.Gauges{}
+		return 0
 	}
-	return m.engine.Gauges(m.now())
+	_, entries := m.services.Datagrams.Entries()
+	return entries
 }
 
 // SendDatagram sends d, without Origin and Seq. The caller must not change it.
 func (m *Member) SendDatagram(d wire.Datagram) {
 	if m.Alive() && !m.paused {
-		m.engine.SendDatagram(m.now(), d)
+		m.services.Datagrams.Send(m.step(), d)
 		m.settle()
 	}
 }
@@ -98,7 +102,7 @@ func (m *Member) SendDatagram(d wire.Datagram) {
 // Subscribe starts or stops the delivery of a channel to Config.OnDatagram.
 func (m *Member) Subscribe(channel string, on bool) {
 	if m.Alive() {
-		m.engine.Subscribe(m.now(), channel, on)
+		m.services.Datagrams.Subscribe(m.step(), channel, on)
 		m.settle()
 	}
 }

@@ -2,12 +2,14 @@ package sim
 
 import (
 	"encoding/binary"
+	"fmt"
 	"maps"
 	"net/netip"
 	"slices"
 	"time"
 
 	"github.com/yoidnet/overlay/internal/engine"
+	"github.com/yoidnet/overlay/internal/service"
 	"github.com/yoidnet/overlay/internal/wire"
 	"github.com/yoidnet/overlay/internal/wire/clock"
 	"github.com/yoidnet/overlay/internal/wire/event"
@@ -23,10 +25,11 @@ type Member struct {
 	// JobTime is how long each of the engine's jobs takes from now on.
 	JobTime time.Duration
 
-	sim    *Sim
-	engine *engine.Engine // nil once gone
-	links  map[wire.Link]*end
-	tickAt time.Duration
+	sim      *Sim
+	engine   *engine.Engine // nil once gone
+	services *engine.Services
+	links    map[wire.Link]*end
+	tickAt   time.Duration
 
 	clocks  machineClocks
 	paused  bool
@@ -35,7 +38,7 @@ type Member struct {
 	// What the last engine calls left to do.
 	dirty    []*end
 	events   []event.Event
-	computed []engine.Job
+	computed []service.Job
 	settling bool
 	again    bool
 
@@ -69,9 +72,13 @@ func (s *Sim) Start(host int) *Member {
 	m := &Member{Host: host, Node: cfg.Self.Node, Config: cfg, sim: s, links: map[wire.Link]*end{}, tickAt: clock.Never}
 	s.hosts[host].member = m
 	m.engine = engine.New(cfg, effects{m}, s.now)
+	m.services = m.engine.Services
 	m.settle()
 	return m
 }
+
+// step lets the application call a service. The effects are applied in settle.
+func (m *Member) step() *service.Step { return m.engine.Step(m.now()) }
 
 // Alive reports whether the member has neither crashed nor finished leaving.
 func (m *Member) Alive() bool { return m.engine != nil }
@@ -91,7 +98,7 @@ func (m *Member) Status() engine.Status {
 func (m *Member) Crash() {
 	if m.Alive() {
 		m.sim.hosts[m.Host].member = nil
-		m.engine, m.links, m.backlog, m.paused = nil, nil, nil, false
+		m.engine, m.services, m.links, m.backlog, m.paused = nil, nil, nil, nil, false
 		m.application = application{}
 	}
 }
@@ -99,7 +106,7 @@ func (m *Member) Crash() {
 // Close stops the member as a program does that ends without Leave.
 func (m *Member) Close() {
 	if m.Alive() {
-		m.closeLinks(!m.engine.Relays())
+		m.closeLinks(!m.services.Messages.Status(m.step()).Relays)
 		m.Crash()
 	}
 }
@@ -205,13 +212,16 @@ func (m *Member) settle() {
 	}
 	m.settling = true
 	for m.Alive() && !m.paused && m.again {
+		m.engine.Apply()
 		m.again = false
 		for _, j := range m.computed {
 			m.engine.Computed(m.now(), j)
 		}
 		m.computed = nil
 		m.report()
-		m.serveApplication()
+		if m.serveApplication(); m.Alive() {
+			m.engine.Apply()
+		}
 		for i := 0; i < len(m.dirty) && m.Alive(); i++ {
 			m.dirty[i].pump()
 			m.again = true // pulling data may have lifted push-back
@@ -220,9 +230,18 @@ func (m *Member) settle() {
 	}
 	m.settling = false
 	if m.Alive() {
+		m.check()
 		if at, now := m.engine.Deadline(), m.sim.now; at != clock.Never && now+at-m.now() < m.tickAt {
 			m.tickAt = now + max(at-m.now(), 0)
 			m.sim.agenda.push(m.tickAt, &task{kind: tickEngine, member: m})
+		}
+	}
+}
+
+func (m *Member) check() {
+	if s := m.sim; s.cfg.Encode && s.err == nil && !m.paused {
+		if err := m.engine.Check(); err != nil {
+			s.err = fmt.Errorf("at %v the member on host %d has broken an invariant: %w", s.now, m.Host, err)
 		}
 	}
 }
@@ -279,7 +298,7 @@ func (h effects) SendPacket(to netip.AddrPort, f wire.Frame) {
 
 func (h effects) Register(req *wire.Register) { h.m.register(req) }
 
-func (h effects) Compute(j engine.Job) {
+func (h effects) Compute(j service.Job) {
 	m := h.m
 	m.sim.After(m.JobTime, func() {
 		j.Run(func() bool { return false })
@@ -288,10 +307,10 @@ func (h effects) Compute(j engine.Job) {
 	})
 }
 
-func (h effects) Stats(link wire.Link) engine.LinkStats {
+func (h effects) Stats(link wire.Link) service.Stats {
 	e := h.m.links[link]
 	if e == nil {
-		return engine.LinkStats{}
+		return service.Stats{}
 	}
 	e.readAcks()
 	return e.stats

@@ -5,7 +5,7 @@ import "github.com/yoidnet/overlay/internal/wire"
 // Watch starts or stops the member's watch on who is in the group.
 func (m *Member) Watch(on bool) {
 	if m.Alive() {
-		m.engine.Watch(m.now(), on)
+		m.services.Presence.Watch(m.step(), on)
 		m.settle()
 	}
 }
@@ -15,7 +15,7 @@ func (m *Member) Present() []wire.ID {
 	if !m.Alive() {
 		return nil
 	}
-	return m.engine.Present()
+	return m.services.Presence.Present()
 }
 
 func (h effects) PresenceChanged(id wire.ID) {

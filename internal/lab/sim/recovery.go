@@ -3,7 +3,7 @@ package sim
 import (
 	"time"
 
-	"github.com/yoidnet/overlay/internal/engine"
+	"github.com/yoidnet/overlay/internal/service"
 	"github.com/yoidnet/overlay/internal/wire/clock"
 )
 
@@ -36,7 +36,7 @@ type ack struct {
 }
 
 type sender struct {
-	stats   engine.LinkStats
+	stats   service.Stats
 	heardAt time.Duration
 
 	window, threshold, inFlight int32

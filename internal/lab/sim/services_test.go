@@ -37,7 +37,7 @@ func TestSubsetSendCrossesFewLinks(t *testing.T) {
 	random := rand.New(rand.NewPCG(1, 1))
 	total := func() (crossings, copies uint64) {
 		for _, m := range g.Members() {
-			crossings, copies = crossings+m.Gauges().Datagrams.Forwarded, copies+m.Gauges().Datagrams.Duplicate
+			crossings, copies = crossings+m.Datagrams().Forwarded, copies+m.Datagrams().Duplicate
 		}
 		return crossings, copies
 	}

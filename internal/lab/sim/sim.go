@@ -28,7 +28,8 @@ type Config struct {
 	Jitter float64
 	// Encode passes every frame but batches through the wire codec, so that one
 	// which a real peer would refuse shows up in Err. It also gives each member
-	// its own copy of a payload, and spoils that on release. It is slower.
+	// its own copy of a payload, and spoils that on release, and checks the
+	// engine's invariants after each step. It is slower.
 	Encode bool
 	// Configure adjusts the settings of a member that is about to start.
 	Configure func(host int, cfg *engine.Config)
@@ -83,7 +84,7 @@ func (s *Sim) Now() time.Duration { return s.now }
 // Steps counts the packets, timers and actions handled so far.
 func (s *Sim) Steps() uint64 { return s.steps }
 
-// Err reports the first frame that failed Config.Encode.
+// Err reports the first frame or invariant that failed under Config.Encode.
 func (s *Sim) Err() error { return s.err }
 
 // At schedules an action. Actions for the same time run in the order given.

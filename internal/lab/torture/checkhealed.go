@@ -158,7 +158,7 @@ func (r *run) checkSubscriptions() {
 	}
 	r.await(func() *Violation {
 		for _, m := range r.everyone {
-			if n := m.Gauges().ChannelEntries; n > 0 {
+			if n := m.ChannelEntries(); n > 0 {
 				return owes(Subscribers, "%v keeps %d entries for its links, though nobody subscribes", m, n)
 			}
 		}

@@ -12,7 +12,7 @@ const (
 	// maxAssembly bounds the memory of all senders' unfinished messages together.
 	maxAssembly = 64 * wire.MaxMessage
 	// reserveFactor bounds a message's buffer by what has come of it, so that a
-	// declared length alone takes no memory.
+	// declared length alone takes no memory. Both are guesses.
 	reserveFactor = 16
 	// maxSilence is longer than any live sender is silent, however it is held back.
 	maxSilence = 2 * renewal
@@ -43,7 +43,8 @@ func (a *assembly) add(s *sender, e *entry) []byte {
 		a.makeRoom(s)
 		r.partial = append(make([]byte, 0, grown), r.partial...)
 	}
-	if r.partial = append(r.partial, e.payload...); len(r.partial) < total {
+	r.partial = append(r.partial, e.payload...)
+	if len(r.partial) < total {
 		return nil
 	}
 	whole := r.partial

@@ -3,6 +3,7 @@ package flood
 import (
 	"time"
 
+	"github.com/yoidnet/overlay/internal/service"
 	"github.com/yoidnet/overlay/internal/wire"
 	"github.com/yoidnet/overlay/internal/wire/clock"
 )
@@ -12,7 +13,7 @@ import (
 // the other end should not expect anybody to have it, and otherwise with a Short.
 type feed struct {
 	queue []wire.Frame // goes ahead of the cursor
-	idle  bool         // Next has returned nil, so the host wants a DataReady
+	woken bool         // the engine has been told of something to send, and has not had it all
 
 	// What the other end said in its marks.
 	has          map[wire.Origin]uint64
@@ -27,7 +28,7 @@ type feed struct {
 	streaming   bool   // false until the other end's marks are in, and again after a Short
 	cursor      uint64
 	sentTo      uint64 // past the last entry that was sent
-	headAtCheck uint64 // see checkLag
+	headAtCheck uint64 // see lag.check
 
 	out wire.Batch // the last batch returned
 }
@@ -37,6 +38,23 @@ type view struct {
 	*store
 	now clock.Time
 	lag time.Duration
+}
+
+func (f *feed) wake(s *service.Step, k *service.Link) {
+	if !f.woken {
+		f.woken = true
+		s.Wake(k)
+	}
+}
+
+// rest also lets go of the last payload, which a quiet log would otherwise pin.
+func (f *feed) rest() { f.woken, f.out.Payload = false, nil }
+
+// forgetMarks frees the other end's marks once the catch-up is over.
+func (f *feed) forgetMarks(head uint64) {
+	if f.streaming && f.cursor == head {
+		f.has = nil
+	}
 }
 
 func (f *feed) takeMarks(theirs *wire.Marks) {
@@ -53,6 +71,7 @@ func (f *feed) outlasted(v view, p place, within retention) bool {
 	return f.mayFetch(v, p) && within.lessThan(f.expects)
 }
 
+// maxUnawaitedShorts is a guess.
 const maxUnawaitedShorts = 4
 
 func (f *feed) mayFetch(v view, p place) bool {
@@ -115,7 +134,8 @@ func (f *feed) skipToTail(v view) {
 
 func (f *feed) dequeue() wire.Frame {
 	next := f.queue[0]
-	if f.queue = f.queue[1:]; len(f.queue) == 0 {
+	f.queue = f.queue[1:]
+	if len(f.queue) == 0 {
 		f.queue = nil
 	}
 	return next
@@ -136,7 +156,8 @@ func (f *feed) needs(v view, id wire.Link, pos uint64) bool {
 // advance passes one entry, and returns nil if the other end does not need it.
 func (f *feed) advance(v view, id wire.Link) wire.Frame {
 	pos := f.cursor
-	if f.cursor++; !f.needs(v, id, pos) {
+	f.cursor++
+	if !f.needs(v, id, pos) {
 		return nil
 	}
 	f.sentTo = f.cursor

@@ -2,121 +2,83 @@ package flood
 
 import (
 	"slices"
-	"time"
 
-	"github.com/yoidnet/overlay/internal/wire"
+	"github.com/yoidnet/overlay/internal/service"
 )
 
-// CaughtUp reports whether this member and all below it have had the catch-up
-// on a link to a new parent.
-func (l *Log) CaughtUp(id wire.Link) bool {
-	k := l.links.find(id)
-	return k != nil && k.answered.stored > 0
+// FlushState is how far a Flush has come.
+type FlushState uint8
+
+// The states. The last two are final.
+const (
+	FlushPending FlushState = iota
+	// FlushCutOff is pending too: the member is alone, and may not be the last.
+	FlushCutOff
+	FlushDone
+	// FlushLost says that messages expired before they got out.
+	FlushLost
+)
+
+// Flush is a wave over the whole log. Another service starts one by telling a new
+// Flush as news; that one vouches for no message, and so never fails.
+type Flush struct {
+	service.IsNews
+	state    FlushState
+	position uint64 // in the log
+	// It vouches for the member's own messages after this one, up to last.
+	after, last uint64
+	cancelled   bool
 }
 
-// Flush starts a wave over the whole log and returns a ticket for Flushed.
-func (l *Log) Flush() uint64 {
-	l.flushTo = l.store.head
-	l.settle()
-	return l.store.head
+// State says how far the Flush has come.
+func (f *Flush) State() FlushState { return f.state }
+
+// Cancel says that nobody waits any more, so a loss is left for the next Flush to report.
+func (f *Flush) Cancel() { f.cancelled = true }
+
+// flushes holds those that are under way. A loss fails them, or else the next to
+// begin, but not all for ever after.
+type flushes struct {
+	open    []*Flush
+	vouched uint64 // the last of the member's messages that a Flush has ended for
 }
 
-// Flushed reports whether every member has stored what a Flush covered.
-func (l *Log) Flushed(ticket uint64) bool {
-	if ticket <= 1 || l.reach(nil).stored >= ticket {
-		return true
+func (fs *flushes) vouchFor(last uint64, onlyLast bool) *Flush {
+	if onlyLast && last > 0 {
+		return &Flush{after: last - 1, last: last}
 	}
-	if l.flushTo < ticket { // the wave had ended, but a link has opened since
-		l.flushTo = ticket
-		l.settle()
+	return &Flush{after: fs.vouched, last: last}
+}
+
+func (fs *flushes) begin(f *Flush, head uint64) {
+	f.position, fs.open = head, append(fs.open, f)
+}
+
+// wanted is the position up to which a wave must be on its way, or zero.
+func (fs *flushes) wanted() uint64 {
+	if len(fs.open) == 0 {
+		return 0
 	}
-	return false
+	return fs.open[len(fs.open)-1].position
 }
 
-// SetOrphan holds all waves while the member is cut off from the root's side.
-func (l *Log) SetOrphan(orphan bool) {
-	if ls := &l.links; ls.orphan != orphan {
-		ls.orphan, ls.everPlaced = orphan, true
-		l.settle()
+func (fs *flushes) advance(l *log, alone *solitude) {
+	if len(fs.open) == 0 {
+		return
 	}
-}
-
-// OneSide says that two links lead to the same members, so that a wave that
-// went on from one to the other would come back and wait for itself.
-func (l *Log) OneSide(a, b wire.Link) {
-	if j, k := l.links.find(a), l.links.find(b); j != nil && k != nil {
-		j.sameSide, k.sameSide = append(j.sameSide, b), append(k.sameSide, a)
-		l.settle()
-	}
-}
-
-// Slowest returns the link behind which this member's messages have been read
-// least. It is zero during a repair.
-func (l *Log) Slowest() wire.Link { return l.links.slowest() }
-
-func (l *Log) reach(source *link) reach {
-	head := l.store.head
-	return l.links.reach(source, reach{stored: head, read: head, awake: head, passive: l.cfg.Passive, room: l.cfg.RetainBytes})
-}
-
-func (l *Log) patienceToward(k *link) time.Duration {
-	if len(l.window.waves) > 0 {
-		return least(l.cfg.StallTimeout, l.links.patience(k))
-	}
-	return l.links.patience(k)
-}
-
-// demand makes sure that a wave from source up to pos is on its way.
-func (l *Log) demand(source *link, pos uint64) {
-	for _, k := range l.links.all {
-		if beyond(source, k) && k.want(pos) && k.streaming {
-			l.wake(k)
+	stored, lost := max(l.links.reach(nil, l.here()).stored, firstPosition), l.outage.lost
+	for _, f := range fs.open {
+		switch vouches := f.last > f.after; {
+		case f.cancelled:
+		case vouches && lost > f.after:
+			f.state, fs.vouched = FlushLost, max(fs.vouched, min(lost, f.last))
+		case vouches && alone.cut:
+			f.state = FlushCutOff
+		case vouches && alone.young, stored < f.position:
+			f.state = FlushPending
+		default:
+			f.state, fs.vouched = FlushDone, max(fs.vouched, f.last)
 		}
 	}
-}
-
-// settle answers the waves that are complete and drives the others on.
-func (l *Log) settle() {
-	for _, k := range l.links.all {
-		if len(k.open) == 0 && (!l.cfg.Passive || !k.streaming || !k.inTree()) {
-			continue // a passive member says unasked that it is
-		}
-		ack := k.answer(l.clock.Now, l.reach(k), &l.reader.hold)
-		if len(k.open) > 0 {
-			l.demand(k, k.open[len(k.open)-1].head)
-		}
-		if ack != nil {
-			l.host.Send(k.id, ack)
-		}
-	}
-	reach := l.reach(nil)
-	if reach.stored >= l.flushTo {
-		l.flushTo = 0
-	}
-	if l.patienceAt = 0; reach.idle && len(l.window.waves) > 0 {
-		if left := reach.idleSince + l.cfg.StallTimeout - l.clock.Now; left > 0 {
-			l.patienceAt = l.clock.After(left)
-		} else {
-			reach.read = reach.awake
-		}
-	}
-	l.demand(nil, max(l.flushTo, l.window.refund(l.clock.Now, reach)))
-}
-
-// Relays reports whether the log passes messages between links, or holds a place for one.
-func (l *Log) Relays() bool {
-	n := 0
-	for _, k := range l.links.all {
-		if k.inTree() {
-			n++
-		}
-	}
-	return n > 1
-}
-
-// Owes reports whether some member may lack an entry that could only come from this one.
-func (l *Log) Owes() bool {
-	return l.links.orphan || slices.ContainsFunc(l.links.all, func(k *link) bool {
-		return k.inTree() && (!k.streaming || k.cursor < l.store.head || k.sentTo > k.acked.stored)
-	})
+	fs.open = slices.DeleteFunc(fs.open, func(f *Flush) bool { return f.cancelled || f.state >= FlushDone })
 }

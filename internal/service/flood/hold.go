@@ -7,7 +7,7 @@ import (
 )
 
 // A short stall timeout must not make an ordinary pause look like a deadlock, nor a
-// long one let a deadlock last.
+// long one let a deadlock last. Both are guesses.
 const minJam, maxJam = time.Second, 30 * time.Second
 
 // hold says how far the application holds senders back. It counts the cost of
@@ -28,7 +28,9 @@ type hold struct {
 	jammed       bool       // a Send has failed, and none has got through since
 	waiting      bool       // in Send
 	waitingSince clock.Time // or since the last batch that it got out
-	checkAt      clock.Time
+
+	timeout     time.Duration // the application's own stall timeout
+	sendersWait time.Duration // the least of the senders that wait for it, or zero
 }
 
 func (h *hold) holding() bool { return h.cleared < h.arrived }
@@ -43,7 +45,7 @@ func (h *hold) arrive(now clock.Time, cost int) {
 
 func (h *hold) consume(cost int) {
 	if h.cleared > h.consumed {
-		h.cleared += int64(cost) / 2
+		h.cleared += int64(cost) / 2 // senders go at half its pace, and the other half pays the debt
 	}
 	h.consumed += int64(cost)
 	h.clear()
@@ -56,7 +58,8 @@ func (h *hold) clear() {
 	case h.waiting:
 		h.cleared = max(h.cleared, h.consumed+h.limit)
 	}
-	if h.cleared = min(max(h.cleared, h.consumed), h.arrived); !h.holding() {
+	h.cleared = min(max(h.cleared, h.consumed), h.arrived)
+	if !h.holding() {
 		h.idle = false
 	}
 }
@@ -75,24 +78,40 @@ func (h *hold) setWaiting(now clock.Time, waiting bool) {
 
 func (h *hold) sent(now clock.Time) { h.waitingSince, h.jammed = now, false }
 
-// stallAt is when senders stop waiting for the application.
-func (h *hold) stallAt(patience time.Duration) clock.Time {
+// stalled reports whether all senders should stop waiting for the application.
+func (h *hold) stalled(now clock.Time) bool { return h.holding() && now >= h.freeAt+h.timeout }
+
+// idleAt is when the least patient sender should.
+func (h *hold) idleAt() clock.Time { return h.freeAt + least(h.timeout, h.sendersWait) }
+
+// jamAt is when a Send is taken to wait for a Receive that waits for it. That is as
+// late as can be, since a reader may only be pausing, but a tenth before the stall,
+// so that the application can read on and lose nothing.
+func (h *hold) jamAt() clock.Time {
+	patience := min(least(h.timeout, h.sendersWait), maxJam)
+	return max(h.freeAt+patience-patience/10, h.waitingSince+max(patience/2, minJam))
+}
+
+// refusesWait stays true after a jam, so that the application gets to read without delay.
+func (h *hold) refusesWait() bool { return h.jammed && h.waiting && h.holding() }
+
+func (h *hold) deadline() clock.Time {
 	if !h.holding() {
 		return clock.Never
 	}
-	return h.freeAt + patience
+	at := h.freeAt + h.timeout
+	if !h.idle {
+		at = h.idleAt()
+	}
+	if h.waiting && !h.jammed {
+		at = min(at, h.jamAt())
+	}
+	return at
 }
 
-// jamAt is when a Send is taken to wait for a Receive that waits for it. That is as
-// late as can be, since a reader may only be pausing, but before the stall, so that
-// the application can read on and lose nothing. It then gets to read without delay.
-func (h *hold) jamAt(patience time.Duration) clock.Time {
-	if !h.holding() || !h.waiting {
-		return clock.Never
+func (h *hold) tick(now clock.Time) {
+	if h.holding() {
+		h.idle = h.idle || now >= h.idleAt()
+		h.jammed = h.jammed || h.waiting && now >= h.jamAt()
 	}
-	if h.jammed {
-		return h.waitingSince
-	}
-	patience = min(patience, maxJam)
-	return max(h.freeAt+patience-patience/10, h.waitingSince+max(patience/2, minJam))
 }

@@ -4,24 +4,32 @@ import (
 	"testing"
 	"time"
 
+	"github.com/yoidnet/overlay/internal/service"
 	"github.com/yoidnet/overlay/internal/wire"
-	"github.com/yoidnet/overlay/internal/wire/clock"
-	"github.com/yoidnet/overlay/internal/wire/event"
 )
 
-type deafHost struct{}
+// fed is a log with one link, which takes batches.
+type fed struct {
+	*log
+	step *service.Step
+	link *service.Link
+}
 
-func (deafHost) Send(wire.Link, wire.Frame) {}
-func (deafHost) DataReady(wire.Link)        {}
-func (deafHost) Notify(event.Event)         {}
+type belowRoot struct{ service.Tree }
 
-// fedLog returns a log whose link 1 takes batches.
-func fedLog() *Log {
-	l := New(Config{Self: wire.Origin{Node: 1}, RetainBytes: 32 << 20, RetainFor: time.Minute, StallTimeout: time.Minute}, deafHost{}, &clock.Clock{Now: 1})
-	l.Found()
-	l.Open(1, Down)
+func (belowRoot) IsRoot() bool { return false }
+
+func fedLog() fed {
+	l := fed{
+		newLog(Config{Self: wire.Origin{Node: 1}, RetainBytes: 32 << 20, RetainFor: time.Minute, StallTimeout: time.Minute}),
+		&service.Step{Now: 1, Tree: belowRoot{}}, &service.Link{ID: 1, Role: service.Down},
+	}
+	l.begin(l.step.Now)
+	l.open(l.step, l.link, tree)
 	return l
 }
+
+func (l fed) take(f wire.Frame) bool { return l.receive(l.step, l.link, f) }
 
 func chunk(sender wire.Node, index uint64, offset, size, total int) *wire.Batch {
 	b := &wire.Batch{Mark: wire.Mark{Origin: wire.Origin{Node: sender}, Index: index}, Offset: offset, Total: total, Payload: make([]byte, size)}
@@ -34,12 +42,12 @@ func chunk(sender wire.Node, index uint64, offset, size, total int) *wire.Batch 
 func TestSendersAreLimited(t *testing.T) {
 	l := fedLog()
 	for n := range wire.Node(MaxSenders + 100) {
-		l.Handle(1, &wire.Batch{Mark: wire.Mark{Origin: wire.Origin{Node: 2 + n}, Index: 1}})
+		l.take(&wire.Batch{Mark: wire.Mark{Origin: wire.Origin{Node: 2 + n}, Index: 1}})
 	}
-	if _, senders := l.Size(); senders > MaxSenders || senders < MaxSenders/2 {
+	if senders := len(l.store.senders.list); senders > MaxSenders || senders < MaxSenders/2 {
 		t.Errorf("%d senders are remembered", senders)
 	}
-	if l.Handle(2, &wire.Marks{Marks: make([]wire.Mark, MaxSenders+1), More: true}) {
+	if l.receive(l.step, &service.Link{ID: 2}, &wire.Marks{Marks: make([]wire.Mark, MaxSenders+1), More: true}) {
 		t.Error("a neighbour may list any number of senders")
 	}
 }
@@ -48,11 +56,11 @@ func TestDeclaredLengthsTakeNoMemory(t *testing.T) {
 	l := fedLog()
 	const senders = 2 * maxAssembly / wire.MaxMessage
 	for n := range wire.Node(senders) {
-		l.Handle(1, chunk(100+n, 1, 0, 10, wire.MaxMessage))
+		l.take(chunk(100+n, 1, 0, 10, wire.MaxMessage))
 	}
-	l.Handle(1, chunk(2, 1, 0, 10, 20))
-	l.Handle(1, chunk(2, 2, 10, 10, 20))
-	if d, ok := l.Read(); !ok || len(d.Whole) != 20 {
+	l.take(chunk(2, 1, 0, 10, 20))
+	l.take(chunk(2, 2, 10, 10, 20))
+	if d, ok := l.read(l.step); !ok || len(d.Whole) != 20 {
 		t.Errorf("beside unfinished messages, another came as %+v, %v", d, ok)
 	}
 	if held := l.reader.assembly.bytes; held > senders*10*reserveFactor {
@@ -64,13 +72,13 @@ func TestAFullAssemblyGivesUpTheLongestSilent(t *testing.T) {
 	l := fedLog()
 	l.reader.assembly.limit = 250
 	for n := range wire.Node(3) {
-		l.clock.Now += time.Second
-		l.Handle(1, chunk(2+n, 1, 0, 50, 100))
-		l.Read()
+		l.step.Now += time.Second
+		l.take(chunk(2+n, 1, 0, 50, 100))
+		l.read(l.step)
 	}
 	for n := range wire.Node(3) {
-		l.Handle(1, chunk(2+n, 2, 50, 50, 100))
-		if d, ok := l.Read(); !ok || d.From.Node != 2+n || d.Lost != (n == 0) {
+		l.take(chunk(2+n, 2, 50, 50, 100))
+		if d, ok := l.read(l.step); !ok || d.From.Node != 2+n || d.Lost != (n == 0) {
 			t.Errorf("the message of sender %d came as %+v, %v", n, d, ok)
 		}
 	}
@@ -82,13 +90,13 @@ func TestAFullAssemblyGivesUpTheLongestSilent(t *testing.T) {
 func TestOnlyADeadSendersMessageExpires(t *testing.T) {
 	for silence, lost := range map[time.Duration]bool{renewal + 2*sweepInterval: false, maxSilence + 2*sweepInterval: true} {
 		l := fedLog()
-		l.Handle(1, chunk(2, 1, 0, 50, 100))
-		l.Read()
-		for ; l.clock.Now < silence; l.clock.Now += time.Second {
-			l.Tick(false)
+		l.take(chunk(2, 1, 0, 50, 100))
+		l.read(l.step)
+		for ; l.step.Now < silence; l.step.Now += time.Second {
+			l.tick(l.step)
 		}
-		l.Handle(1, chunk(2, 2, 50, 50, 100))
-		if d, ok := l.Read(); !ok || d.Lost != lost {
+		l.take(chunk(2, 2, 50, 50, 100))
+		if d, ok := l.read(l.step); !ok || d.Lost != lost {
 			t.Errorf("after %v of silence the message came as %+v, %v", silence, d, ok)
 		}
 	}
@@ -96,11 +104,11 @@ func TestOnlyADeadSendersMessageExpires(t *testing.T) {
 
 func TestAnAbandonedMessageIsFreedAtOnce(t *testing.T) {
 	l := fedLog()
-	l.Handle(1, chunk(2, 1, 0, wire.MaxPayload, wire.MaxMessage))
+	l.take(chunk(2, 1, 0, wire.MaxPayload, wire.MaxMessage))
 	end := Abandonment()
 	end.Mark = wire.Mark{Origin: wire.Origin{Node: 2}, Index: 2}
-	l.Handle(1, &end)
-	if d, ok := l.Read(); ok || l.reader.assembly.bytes > 2 {
+	l.take(&end)
+	if d, ok := l.read(l.step); ok || l.reader.assembly.bytes > 2 {
 		t.Errorf("got %+v, and %d bytes are held", d, l.reader.assembly.bytes)
 	}
 }
@@ -108,11 +116,11 @@ func TestAnAbandonedMessageIsFreedAtOnce(t *testing.T) {
 func TestAReleasedNewcomerThatWantsHistoryShowsNoLoss(t *testing.T) {
 	for retain, lost := range map[uint64]uint64{0: 0, 1 << 20: 1} { // a later member that lacks it is no newcomer
 		l := fedLog()
-		l.Publish(&wire.Batch{Count: 1, Payload: []byte{0}})
-		l.clock.Now += time.Hour / 4
-		l.Tick(true)
-		if l.Handle(1, &wire.Marks{RetainBytes: retain}); l.Lost() != lost {
-			t.Errorf("with a retention of %d in the marks, %d messages count as lost", retain, l.Lost())
+		l.publish(l.step, &wire.Batch{Count: 1, Payload: []byte{0}})
+		l.step.Now += time.Hour / 4
+		l.tick(l.step)
+		if l.take(&wire.Marks{RetainBytes: retain}); l.outage.lost != lost {
+			t.Errorf("with a retention of %d in the marks, %d messages count as lost", retain, l.outage.lost)
 		}
 	}
 }

@@ -28,13 +28,7 @@ func (o *outage) reunited(has uint64) {
 	}
 }
 
-// SetCutOff says whether the member has heard from nobody since the given time,
-// though it has reason to think that it is not the last.
-func (l *Log) SetCutOff(cut bool, since clock.Time) {
-	l.outage.cut, l.outage.since = cut, since
-	l.outage.expired(l.outage.gone)
+func (o *outage) setCut(cut bool, since clock.Time) {
+	o.cut, o.since = cut, since
+	o.expired(o.gone)
 }
-
-// Lost is the number of the last of this member's messages that is known to have
-// expired before it got out.
-func (l *Log) Lost() uint64 { return l.outage.lost }

@@ -1,13 +1,14 @@
 package flood
 
 import (
+	"fmt"
 	"time"
 
 	"github.com/yoidnet/overlay/internal/wire"
 	"github.com/yoidnet/overlay/internal/wire/clock"
 )
 
-// joinMargin covers the drift between the clocks that add up a message's age.
+// joinMargin covers the drift between the clocks that add up a message's age. It is a guess.
 const joinMargin = 500 * time.Millisecond
 
 // Delivery is messages First to Last of one sender, or the news of their loss.
@@ -54,8 +55,8 @@ type readState struct {
 
 func newReader(cfg Config) reader {
 	return reader{
-		pos: 1, history: cfg.History, release: cfg.Release,
-		hold: hold{limit: int64(cfg.RetainBytes)}, assembly: assembly{limit: maxAssembly},
+		pos: firstPosition, history: cfg.History, release: cfg.Release,
+		hold: hold{limit: int64(cfg.RetainBytes), timeout: cfg.StallTimeout}, assembly: assembly{limit: maxAssembly},
 	}
 }
 
@@ -128,7 +129,8 @@ func (r *reader) read(st *store) (Delivery, bool) {
 	}
 	for next := r.oldest(st); next != nil; next = r.oldest(st) {
 		e := *next
-		if r.pass(&e); e.own() {
+		r.pass(&e)
+		if e.own() {
 			continue
 		}
 		r.hold.consume(e.cost())
@@ -150,7 +152,8 @@ func (r *reader) pass(oldest *entry) {
 	}
 	r.spared.pop()
 	r.sparedLoad.charge(oldest.sender, inSpared, -oldest.cost())
-	if r.lent = oldest.payload; r.sparedLoad.bytes == 0 {
+	r.lent = oldest.payload
+	if r.sparedLoad.bytes == 0 {
 		r.spared = ring{}
 	}
 }
@@ -227,4 +230,27 @@ func (r *reader) forget(gone []*sender) {
 			r.lostUnknown = true
 		}
 	}
+}
+
+// distrustClock is told that the member's clock may have stood still, which makes new
+// messages look older than its Join. From then on none is skipped for its age.
+func (r *reader) distrustClock() { r.owedFrom = -clock.Never }
+
+func (r *reader) lag(st *store, now clock.Time) time.Duration {
+	if e := r.oldest(st); e != nil && r.hold.active {
+		return now - e.born
+	}
+	return 0
+}
+
+func (r *reader) check(st *store) error {
+	switch h := &r.hold; {
+	case r.pos < st.tail || r.pos > st.head:
+		return fmt.Errorf("the reader is at %d, outside the log from %d to %d", r.pos, st.tail, st.head)
+	case h.consumed > h.cleared || h.cleared > h.arrived:
+		return fmt.Errorf("the reader has consumed %d, cleared %d and been offered %d", h.consumed, h.cleared, h.arrived)
+	case r.oldest(st) == nil && h.consumed != h.arrived:
+		return fmt.Errorf("the reader has nothing left, but %d bytes are unaccounted for", h.arrived-h.consumed)
+	}
+	return nil
 }

@@ -57,6 +57,12 @@ type sender struct {
 	read     readState
 }
 
+// inherit starts a sender's stream where this member has joined it.
+func (s *sender) inherit(p place) {
+	s.high, s.floor, s.inherited = p, p, true
+	s.read = readState{index: p.index, delivered: p.seq, excused: true}
+}
+
 func (s *sender) mark(p place, now clock.Time) wire.Mark {
 	return wire.Mark{Origin: s.origin, Index: p.index, Seq: p.seq, Age: now - p.born}
 }
@@ -130,7 +136,8 @@ func (t *senders) forgetStale(own *sender) (forgotten []*sender) {
 func (t *senders) sweep(now clock.Time, own *sender) (newest clock.Time, forgotten []*sender) {
 	newest = now - horizon
 	for _, s := range t.list {
-		if newest = max(newest, s.high.born); s.high.stale(now) {
+		newest = max(newest, s.high.born)
+		if s.high.stale(now) {
 			s.staleSweeps++
 		}
 	}

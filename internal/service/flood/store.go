@@ -54,9 +54,19 @@ type store struct {
 	limit retention
 }
 
+// firstPosition leaves zero for a link that has acknowledged nothing.
+const firstPosition = 1
+
 func newStore(cfg Config) store {
-	// Positions start at 1, so that a link that acknowledged nothing is behind.
-	return store{ring: ring{tail: 1, head: 1}, limit: retention{cfg.RetainBytes, cfg.RetainFor}}
+	return store{ring: ring{tail: firstPosition, head: firstPosition}, limit: retention{cfg.RetainBytes, cfg.RetainFor}}
+}
+
+// published counts the messages that this member has sent.
+func (st *store) published() uint64 {
+	if st.own == nil {
+		return 0
+	}
+	return st.own.high.seq
 }
 
 func (st *store) add(e entry) {
@@ -92,7 +102,8 @@ const (
 )
 
 func (l *load) charge(s *sender, place, cost int) {
-	if l.bytes += cost; s != nil {
+	l.bytes += cost
+	if s != nil {
 		kept := &s.kept[place]
 		l.unasked += min(*kept+cost, maxUnasked) - min(*kept, maxUnasked)
 		*kept += cost
@@ -110,12 +121,21 @@ type alarms []place
 // maxAlarms is far more than any application learns from.
 const maxAlarms = 256
 
-// admit takes an alarm that was born just now, and is false for a copy.
-func (a *alarms) admit(alarm place) bool {
-	*a = slices.DeleteFunc(*a, func(p place) bool { return p.stale(alarm.born) })
-	if len(*a) == maxAlarms || slices.ContainsFunc(*a, func(p place) bool { return p.index == alarm.index }) {
-		return false
+// wants is asked of an alarm that was born just now, and is false for a copy.
+func (a alarms) wants(alarm place) bool {
+	fresh := 0
+	for _, p := range a {
+		if p.stale(alarm.born) {
+			continue
+		}
+		if p.index == alarm.index {
+			return false
+		}
+		fresh++
 	}
-	*a = append(*a, alarm)
-	return true
+	return fresh < maxAlarms
+}
+
+func (a *alarms) add(alarm place) {
+	*a = append(slices.DeleteFunc(*a, func(p place) bool { return p.stale(alarm.born) }), alarm)
 }

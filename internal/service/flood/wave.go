@@ -1,7 +1,6 @@
 package flood
 
 import (
-	"math"
 	"slices"
 	"time"
 
@@ -15,13 +14,8 @@ import (
 // have. Waves run outward only, so they cannot wait on each other, and they cost
 // one counter per link whatever the number of senders.
 
-const (
-	// holdTime is how long a lost link still blocks waves. Its orphans noticed
-	// no later than this member did, and need a few round trips to come back.
-	holdTime = 2 * time.Second
-	// maxOpenSyncs bounds the unanswered Syncs of one link; more are merged.
-	maxOpenSyncs = 64
-)
+// maxOpenSyncs bounds the unanswered Syncs of one link; more are merged. It is a guess.
+const maxOpenSyncs = 64
 
 // reach is how far some members have all come, in the positions of one log.
 type reach struct {
@@ -36,7 +30,8 @@ type reach struct {
 }
 
 func (r *reach) include(other *reach) {
-	if r.stored = min(r.stored, other.stored); other.passive {
+	r.stored = min(r.stored, other.stored)
+	if other.passive {
 		return
 	}
 	r.read, r.awake, r.passive = min(r.read, other.read), min(r.awake, other.awake), false
@@ -60,9 +55,9 @@ func (r *reach) differs(told *reach) bool {
 		r.idle && (r.awake != told.awake || (r.idleSince-told.idleSince).Abs() > idleSlack)
 }
 
-// wave is one link's part in the waves.
+// wave is one link's part in the waves. It never takes an Ack for more than it has
+// asked, nor answers a Sync before all beyond have.
 type wave struct {
-	sameSide []wire.Link
 	// In this member's positions:
 	due     []uint64 // a Sync goes out as the cursor passes each of these
 	synced  uint64   // the last Sync sent
@@ -81,14 +76,12 @@ type openSync struct {
 	arrived int64
 }
 
-// want asks for a Sync at or after pos, and reports whether that is news.
-func (w *wave) want(pos uint64) bool {
-	if pos <= w.synced || len(w.due) > 0 && pos <= w.due[len(w.due)-1] {
-		return false
-	}
-	w.due = append(w.due[:min(len(w.due), maxOpenSyncs-1)], pos)
-	return true
+// covers reports whether a Sync at or after pos has gone out, or will.
+func (w *wave) covers(pos uint64) bool {
+	return pos <= w.synced || len(w.due) > 0 && pos <= w.due[len(w.due)-1]
 }
+
+func (w *wave) want(pos uint64) { w.due = append(w.due[:min(len(w.due), maxOpenSyncs-1)], pos) }
 
 func (w *wave) syncDue(cursor uint64) bool { return len(w.due) > 0 && w.due[0] <= cursor }
 
@@ -139,7 +132,8 @@ func (w *wave) answer(now clock.Time, beyond reach, reader *hold) *wire.Ack {
 			done++
 		}
 	}
-	if w.open = slices.Delete(w.open, 0, done); !r.differs(&w.answered) {
+	w.open = slices.Delete(w.open, 0, done)
+	if !r.differs(&w.answered) {
 		return nil
 	}
 	w.answered = r
@@ -156,110 +150,4 @@ func least(a, b time.Duration) time.Duration {
 		return b
 	}
 	return a
-}
-
-// links are those that the log uses or holds a place for.
-type links struct {
-	all        []*link
-	orphan     bool // cut off from the root's side
-	everPlaced bool
-}
-
-func (ls *links) find(id wire.Link) *link {
-	for _, k := range ls.all {
-		if k.id == id {
-			return k
-		}
-	}
-	return nil
-}
-
-func (ls *links) findOrAdd(id wire.Link) *link {
-	k := ls.find(id)
-	if k == nil {
-		k = &link{id: id, feed: feed{idle: true}}
-		ls.all = append(ls.all, k)
-	}
-	return k
-}
-
-func (ls *links) remove(k *link) {
-	ls.all = slices.DeleteFunc(ls.all, func(other *link) bool { return other == k })
-}
-
-func (ls *links) releaseHolds(clk *clock.Clock) (released bool) {
-	before := len(ls.all)
-	ls.all = slices.DeleteFunc(ls.all, func(k *link) bool { return clk.Due(&k.holdUntil) })
-	return len(ls.all) < before
-}
-
-// cursors returns the least cursor of the links that senders wait for, and of the others.
-func (ls *links) cursors(head uint64) (awaited, passive uint64) {
-	awaited, passive = head, head
-	for _, k := range ls.all {
-		switch {
-		case !k.streaming:
-		case k.acked.passive:
-			passive = min(passive, k.cursor)
-		default:
-			awaited = min(awaited, k.cursor)
-		}
-	}
-	return awaited, passive
-}
-
-// beyond reports whether a wave that came by source goes on over k. During a
-// switch the old and the new parent are one side: joining them would close a cycle.
-func beyond(source, k *link) bool {
-	if source != nil && (source.use == Up && k.use == Up || slices.Contains(source.sameSide, k.id)) {
-		return false
-	}
-	return k.inTree() && k != source
-}
-
-// reach is how far everybody beyond the links on this side of source has come, or
-// everybody at all for a nil source. This member's own part is given as here.
-func (ls *links) reach(source *link, here reach) reach {
-	if ls.orphan && (source == nil || source.use != Up) {
-		return reach{room: here.room}
-	}
-	for _, k := range ls.all {
-		if beyond(source, k) {
-			here.include(&k.acked)
-		}
-	}
-	return here
-}
-
-// feedsOther reports whether some member that answers takes the log, besides the one behind k.
-func (ls *links) feedsOther(k *link) bool {
-	return slices.ContainsFunc(ls.all, func(other *link) bool { return other != k && other.inTree() && other.streaming && !other.suspect })
-}
-
-// patience is the least of the senders that wait for the other end of k, or with
-// a nil k for this member.
-func (ls *links) patience(k *link) (patience time.Duration) {
-	for _, source := range ls.all {
-		if k == nil || beyond(source, k) {
-			for _, s := range source.open {
-				patience = least(patience, s.patience)
-			}
-		}
-	}
-	return patience
-}
-
-func (ls *links) anyOpen() bool {
-	return slices.ContainsFunc(ls.all, func(k *link) bool { return len(k.open) > 0 })
-}
-
-// slowest returns the link behind which least has been read, or zero for a repair.
-func (ls *links) slowest() (slowest wire.Link) {
-	least := uint64(math.MaxUint64)
-	for _, k := range ls.all {
-		if k.inTree() && !k.acked.passive && k.acked.read < least && !ls.orphan {
-			least, slowest = k.acked.read, k.id
-		}
-	}
-	return slowest
 }

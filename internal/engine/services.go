@@ -1,0 +1,54 @@
+package engine
+
+import (
+	"slices"
+
+	"github.com/yoidnet/overlay/internal/service"
+	"github.com/yoidnet/overlay/internal/service/flood"
+	"github.com/yoidnet/overlay/internal/service/twin"
+	"github.com/yoidnet/overlay/internal/wire"
+	"github.com/yoidnet/overlay/internal/wire/clock"
+)
+
+// Services are what rides on a member's tree. Those that an application calls have a field.
+type Services struct {
+	Datagrams *Datagrams
+	Presence  *Presence
+	Messages  *flood.Service
+	Census    *Census
+	Twin      *twin.Service
+
+	refinement *refinement
+	all        []service.Service
+	can        wire.Capabilities
+}
+
+// newServices lists the services, in the order in which they are told of events and
+// asked for frames. Subscriptions and presence go before messages, so that whoever
+// has read a message knows of all that its sender did before.
+func newServices(s *service.Step, cfg Config, host Host, t *tree, legacy *clock.Clock) *Services {
+	self, all := wire.Origin{ID: cfg.ID, Node: cfg.Self.Node}, new(Services)
+	all.Datagrams = add(all, newDatagrams(s, self, cfg, host, legacy))
+	all.Presence = add(all, newPresence(s, wire.Member{Origin: self, Name: cfg.Name}, host, all.Datagrams, legacy))
+	all.Messages = add(all, flood.New(s, flood.Config{
+		Self: self, RetainBytes: cfg.RetainBytes, RetainFor: cfg.RetainFor, StallTimeout: cfg.StallTimeout,
+		Release: cfg.Release, Passive: cfg.Passive, History: cfg.History, Outside: cfg.Outside, Keys: cfg.Keys,
+	}))
+	all.Census = add(all, newCensus(s, wire.Member{Origin: self, Name: cfg.Name}, all.Messages, all.Datagrams, legacy))
+	all.Twin = add(all, twin.New(self))
+	all.refinement = add(all, newRefinement(s, cfg, t, all.Messages, all.Datagrams, legacy))
+	return all
+}
+
+func add[S service.Service](to *Services, s S) S {
+	to.all, to.can = append(to.all, s), to.can|s.Capabilities()
+	return s
+}
+
+func (all *Services) caughtUp(s *service.Step, k *service.Link) bool {
+	return !slices.ContainsFunc(all.all, func(part service.Service) bool { return !part.CaughtUp(s, k) })
+}
+
+func (all *Services) drained(s *service.Step) bool {
+	return !slices.ContainsFunc(all.all, func(part service.Service) bool { return !part.Drained(s) })
+}
