@@ -75,6 +75,9 @@ func (d *Datagrams) Frame(s *service.Step, k *service.Link, f wire.Frame) {
 }
 
 func (d *Datagrams) Hear(_ *service.Step, news service.News) {
+	if met, ok := news.(service.Met); ok {
+		d.router.Directory().Heard(met.Origin)
+	}
 	if computed, ok := news.(service.Computed); ok {
 		if merging, ok := computed.Job.(*datagram.Merging); ok {
 			d.router.Merged(merging)

@@ -124,6 +124,11 @@ func (p *parts) hear(news service.News) {
 		p.links.slowness.note(p.step.Now, n.Late)
 	case service.Watched:
 		p.links.setWatched(n.On)
+	case service.Met:
+		p.host.PresenceChanged(n.Origin.ID)
+		p.tell(news)
+	case service.Parted:
+		p.host.PresenceChanged(n.ID)
 	case service.Happened:
 		if n.Kind == event.Joined {
 			p.joined, p.step.Stage = true, max(p.step.Stage, service.Present)

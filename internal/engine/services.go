@@ -5,6 +5,7 @@ import (
 
 	"github.com/yoidnet/overlay/internal/service"
 	"github.com/yoidnet/overlay/internal/service/flood"
+	"github.com/yoidnet/overlay/internal/service/presence"
 	"github.com/yoidnet/overlay/internal/service/twin"
 	"github.com/yoidnet/overlay/internal/wire"
 	"github.com/yoidnet/overlay/internal/wire/clock"
@@ -13,7 +14,7 @@ import (
 // Services are what rides on a member's tree. Those that an application calls have a field.
 type Services struct {
 	Datagrams *Datagrams
-	Presence  *Presence
+	Presence  *presence.Service
 	Messages  *flood.Service
 	Census    *Census
 	Twin      *twin.Service
@@ -29,7 +30,7 @@ type Services struct {
 func newServices(s *service.Step, cfg Config, host Host, t *tree, legacy *clock.Clock) *Services {
 	self, all := wire.Origin{ID: cfg.ID, Node: cfg.Self.Node}, new(Services)
 	all.Datagrams = add(all, newDatagrams(s, self, cfg, host, legacy))
-	all.Presence = add(all, newPresence(s, wire.Member{Origin: self, Name: cfg.Name}, host, all.Datagrams, legacy))
+	all.Presence = add(all, presence.New(wire.Member{Origin: self, Name: cfg.Name}, suspectAfter))
 	all.Messages = add(all, flood.New(s, flood.Config{
 		Self: self, RetainBytes: cfg.RetainBytes, RetainFor: cfg.RetainFor, StallTimeout: cfg.StallTimeout,
 		Release: cfg.Release, Passive: cfg.Passive, History: cfg.History, Outside: cfg.Outside, Keys: cfg.Keys,

@@ -94,3 +94,17 @@ type (
 		On bool
 	}
 )
+
+// What presence tells a member that watches.
+type (
+	// Met names the latest stay of a peer that is present.
+	Met struct {
+		IsNews
+		Origin wire.Origin
+	}
+	// Parted names a peer that has no stay left.
+	Parted struct {
+		IsNews
+		ID wire.ID
+	}
+)

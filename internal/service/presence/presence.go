@@ -3,258 +3,247 @@
 // A watch spreads over the tree like a subscription. Each link that leads toward
 // a watcher is then told which members are behind it, and from there on only the
 // changes. While nobody watches, nothing is sent or kept.
-//
-// The package is pure. It knows links, but not how they form a tree.
 package presence
 
 import (
+	"errors"
 	"maps"
 	"slices"
 	"time"
 
+	"github.com/yoidnet/overlay/internal/service"
 	"github.com/yoidnet/overlay/internal/wire"
 	"github.com/yoidnet/overlay/internal/wire/clock"
 )
 
-// MaxMembers bounds what one link may list.
-const MaxMembers = 1 << 17
+// graceMargin is on top of the round trips of a repair. It is a guess.
+const graceMargin = 200 * time.Millisecond
 
-// Host carries out a tracker's effects. It must not call back into the tracker.
-type Host interface {
-	// DataReady says that Next has something for the link.
-	DataReady(link wire.Link)
-	// PresenceChanged tells a watcher that Lookup has a new answer for id.
-	PresenceChanged(id wire.ID)
-	// Grace is how long a member may be missing before it has left. In a repair
-	// it vanishes from one link before it appears on another.
-	Grace() time.Duration
+// Service is one member's part in presence.
+type Service struct {
+	service.Idle
+	self         wire.Member
+	leastTimeout time.Duration
+	links        service.PerLink[link]
+	view         *view // nil unless this member watches
+	active       bool  // as last told in service.Watched
 }
 
-// Tracker is one member's part in presence.
-type Tracker struct {
-	self  wire.Member
-	host  Host
-	clock *clock.Clock
-	links []*link
-	view  *view // nil unless this member watches
-}
-
+// link is what each end has said to the other.
 type link struct {
-	id       wire.Link
-	open, up bool
-	silent   bool // its members count as missing
-
-	watched bool // from the other side
-	members map[wire.Node]wire.Member
-
-	toldWatched bool
-	told        map[wire.Node]bool
-	changed     map[wire.Node]bool
-	announced   bool // the host has had DataReady
-	pending     []*wire.Presence
+	heard heard
+	told  told
 }
 
-// New returns a tracker without links.
-func New(self wire.Member, host Host, clk *clock.Clock) *Tracker {
-	return &Tracker{self: self, host: host, clock: clk}
+// New returns a service without links. No link is suspected sooner than leastTimeout.
+func New(self wire.Member, leastTimeout time.Duration) *Service {
+	return &Service{self: self, leastTimeout: leastTimeout}
 }
 
-// Active reports whether anybody in the group watches.
-func (t *Tracker) Active() bool { return t.watchedBeyond(nil) }
-
-// beyond reports whether what came by source goes on over k. During a switch the
-// old and the new parent are one side: joining them would close a cycle.
-func beyond(source, k *link) bool {
-	return k.open && k != source && (source == nil || !source.up || !k.up)
-}
-
-func (t *Tracker) watchedBeyond(source *link) bool {
-	return t.view != nil || slices.ContainsFunc(t.links, func(k *link) bool { return k.watched && beyond(source, k) })
-}
-
-func (t *Tracker) memberBeyond(source *link, node wire.Node) (wire.Member, bool) {
-	if node == t.self.Origin.Node {
-		return t.self, true
+// Watch starts or stops the news Met and Parted. It starts with this member alone.
+func (p *Service) Watch(s *service.Step, on bool) {
+	switch {
+	case !on:
+		p.view = nil
+	case p.view == nil:
+		p.view = newView()
+		p.observe(s, p.everyone())
 	}
-	for _, k := range t.links {
-		if m, ok := k.members[node]; ok && !k.silent && beyond(source, k) {
+	p.passWatch(s)
+}
+
+// Present lists the peers that a watching member believes to be in the group.
+func (p *Service) Present() []wire.ID {
+	if p.view == nil {
+		return nil
+	}
+	return p.view.peers()
+}
+
+// Lookup returns a peer's latest stay, if a watching member believes it present.
+func (p *Service) Lookup(id wire.ID) (wire.Member, bool) {
+	if p.view == nil {
+		return wire.Member{}, false
+	}
+	return p.view.latest(id)
+}
+
+// LinkChanged implements [service.Service], as do the methods below.
+func (p *Service) LinkChanged(s *service.Step, k *service.Link, c service.Change) {
+	state := p.links.Find(k)
+	switch {
+	case c == service.Placed:
+		state = p.links.Get(k)
+		p.retell(s, k)
+	case state == nil:
+		return
+	case c.Ended():
+		p.links.Remove(k)
+	}
+	p.passMembers(s, k, slices.Sorted(maps.Keys(state.heard.members)))
+	p.passWatch(s)
+}
+
+func (p *Service) Frame(s *service.Step, k *service.Link, frame wire.Frame) {
+	f, ok := frame.(*wire.Presence)
+	if !ok {
+		return
+	}
+	heard := &p.links.Get(k).heard
+	p.passMembers(s, k, heard.take(f))
+	if heard.watched != f.Watched {
+		heard.watched = f.Watched
+		p.retell(s, k)
+		p.passWatch(s)
+	}
+	if len(heard.members) > MaxMembers {
+		s.GiveUp(k)
+	}
+}
+
+func (p *Service) Next(_ *service.Step, k *service.Link) wire.Frame {
+	state := p.links.Find(k)
+	if state == nil {
+		return nil
+	}
+	if state.told.outdated() {
+		var present []wire.Member
+		for node := range state.told.changed {
+			if m, ok := p.owed(k, state, node); ok {
+				present = append(present, m)
+			}
+		}
+		state.told.update(p.watchedBeyond(k), present)
+	}
+	return state.told.next()
+}
+
+func (p *Service) Deadline() clock.Time {
+	if p.view == nil {
+		return clock.Never
+	}
+	return p.view.expireAt.Deadline()
+}
+
+func (p *Service) Tick(s *service.Step) {
+	if p.view != nil {
+		p.view.expire(s)
+	}
+}
+
+func (p *Service) Check(*service.Step) error {
+	for _, k := range p.links {
+		if k.Link.InTree() && k.State.told.watched != p.watchedBeyond(k.Link) && !k.State.told.woken {
+			return errors.New("presence: a link will not be told that the watch has changed")
+		}
+	}
+	if p.view != nil {
+		return p.view.check()
+	}
+	return nil
+}
+
+func (p *Service) watchedBeyond(source *service.Link) bool {
+	return p.view != nil || slices.ContainsFunc(p.links, func(k service.Entry[link]) bool {
+		return k.State.heard.watched && k.Link.Beyond(source)
+	})
+}
+
+// memberBeyond counts the members behind a suspect as missing, so that their grace
+// runs while the link's death is confirmed.
+func (p *Service) memberBeyond(source *service.Link, node wire.Node) (wire.Member, bool) {
+	if node == p.self.Origin.Node {
+		return p.self, true
+	}
+	for _, k := range p.links {
+		if m, ok := k.State.heard.members[node]; ok && !k.Link.Suspect && k.Link.Beyond(source) {
 			return m, true
 		}
 	}
 	return wire.Member{}, false
 }
 
-func (t *Tracker) find(id wire.Link) *link {
-	for _, k := range t.links {
-		if k.id == id {
-			return k
-		}
-	}
-	return nil
+// owed returns a member that a link should know of.
+func (p *Service) owed(k *service.Link, state *link, node wire.Node) (wire.Member, bool) {
+	m, present := p.memberBeyond(k, node)
+	return m, present && state.heard.watched
 }
 
-func (t *Tracker) findOrAdd(id wire.Link) *link {
-	k := t.find(id)
-	if k == nil {
-		k = &link{id: id}
-		t.links = append(t.links, k)
-	}
-	return k
-}
-
-// Open starts to use a link of the tree, or turns one around.
-func (t *Tracker) Open(id wire.Link, towardRoot bool) {
-	k := t.findOrAdd(id)
-	k.open, k.up = true, towardRoot
-	t.linkChanged(k)
-	t.retell(k)
-}
-
-// Silence says whether a link has stopped answering.
-func (t *Tracker) Silence(id wire.Link, silent bool) {
-	if k := t.find(id); k != nil {
-		k.silent = silent
-		t.linkChanged(k)
-	}
-}
-
-// Close forgets a link.
-func (t *Tracker) Close(id wire.Link) {
-	if k := t.find(id); k != nil {
-		t.links = slices.DeleteFunc(t.links, func(other *link) bool { return other == k })
-		t.linkChanged(k)
-	}
-}
-
-// Handle returns false if the link breaks the limit on members.
-func (t *Tracker) Handle(id wire.Link, f *wire.Presence) bool {
-	k := t.findOrAdd(id)
-	if k.members == nil && len(f.Add) > 0 {
-		k.members = map[wire.Node]wire.Member{}
-	}
-	for _, m := range f.Add {
-		k.members[m.Origin.Node] = wire.Member{Origin: m.Origin, Name: m.Name}
-		t.memberChanged(k, m.Origin.Node)
-	}
-	for _, node := range f.Remove {
-		delete(k.members, node)
-		t.memberChanged(k, node)
-	}
-	if len(k.members) == 0 {
-		k.members = nil
-	}
-	if k.watched != f.Watched {
-		k.watched = f.Watched
-		t.retell(k)
-		t.watchChanged()
-	}
-	return len(k.members) <= MaxMembers
-}
-
-func (t *Tracker) linkChanged(k *link) {
-	for _, node := range slices.Sorted(maps.Keys(k.members)) {
-		t.memberChanged(k, node)
-	}
-	t.watchChanged()
-}
-
-func (t *Tracker) memberChanged(source *link, node wire.Node) {
-	for _, k := range t.links {
-		if k != source && k.watched {
-			t.reconsider(k, node)
-		}
-	}
-	if t.view != nil {
-		t.observe(node)
-	}
-}
-
-func (t *Tracker) watchChanged() {
-	for _, k := range t.links {
-		if k.toldWatched != t.watchedBeyond(k) {
-			t.wake(k)
-		}
-	}
-}
-
-// retell reconsiders, for one link, every member that it has or could have.
-func (t *Tracker) retell(k *link) {
-	nodes := slices.Sorted(maps.Keys(k.told))
-	if k.watched {
-		nodes = append(nodes, t.everyone()...)
-	}
-	for _, node := range nodes {
-		t.reconsider(k, node)
-	}
-}
-
-func (t *Tracker) everyone() []wire.Node {
-	nodes := []wire.Node{t.self.Origin.Node}
-	for _, k := range t.links {
-		nodes = append(nodes, slices.Sorted(maps.Keys(k.members))...)
+func (p *Service) everyone() []wire.Node {
+	nodes := []wire.Node{p.self.Origin.Node}
+	for _, k := range p.links {
+		nodes = append(nodes, slices.Sorted(maps.Keys(k.State.heard.members))...)
 	}
 	return nodes
 }
 
-func (t *Tracker) reconsider(k *link, node wire.Node) {
-	if _, present := t.memberBeyond(k, node); (present && k.watched) == k.told[node] {
-		delete(k.changed, node)
-		return
-	}
-	if k.changed == nil {
-		k.changed = map[wire.Node]bool{}
-	}
-	k.changed[node] = true
-	t.wake(k)
-}
-
-func (t *Tracker) wake(k *link) {
-	if k.open && !k.announced {
-		k.announced = true
-		t.host.DataReady(k.id)
-	}
-}
-
-// Next returns the next frame for a link's data stream, or nil.
-func (t *Tracker) Next(id wire.Link) *wire.Presence {
-	k := t.find(id)
-	if k == nil {
-		return nil
-	}
-	if len(k.pending) == 0 && k.announced {
-		t.tell(k)
-	}
-	if len(k.pending) == 0 {
-		return nil
-	}
-	f := k.pending[0]
-	k.pending = k.pending[1:]
-	return f
-}
-
-// tell queues the frames that bring a link up to date.
-func (t *Tracker) tell(k *link) {
-	watched := t.watchedBeyond(k)
-	k.pending = nil
-	if k.told == nil && len(k.changed) > 0 {
-		k.told = map[wire.Node]bool{}
-	}
-	for nodes := range slices.Chunk(slices.Sorted(maps.Keys(k.changed)), wire.MaxMembers) {
-		f := &wire.Presence{Watched: watched}
-		for _, node := range nodes {
-			if m, present := t.memberBeyond(k, node); present && k.watched {
-				k.told[node], f.Add = true, append(f.Add, m)
-			} else {
-				delete(k.told, node)
-				f.Remove = append(f.Remove, node)
-			}
+// passMembers follows a change in what source lists.
+func (p *Service) passMembers(s *service.Step, source *service.Link, nodes []wire.Node) {
+	for _, k := range p.links {
+		if k.Link != source && k.State.heard.watched {
+			p.reconsider(s, k.Link, nodes)
 		}
-		k.pending = append(k.pending, f)
 	}
-	if len(k.pending) == 0 && watched != k.toldWatched {
-		k.pending = append(k.pending, &wire.Presence{Watched: watched})
+	if p.view != nil {
+		p.observe(s, nodes)
 	}
-	if k.toldWatched, k.changed, k.announced = watched, nil, false; len(k.told) == 0 {
-		k.told = nil
+}
+
+// passWatch follows a change in who watches.
+func (p *Service) passWatch(s *service.Step) {
+	for _, k := range p.links {
+		if k.State.told.watched != p.watchedBeyond(k.Link) {
+			k.State.told.wake(s, k.Link)
+		}
 	}
+	if active := p.watchedBeyond(nil); active != p.active {
+		p.active = active
+		s.Tell(service.Watched{On: active})
+	}
+}
+
+// retell reconsiders, for one link, every member that it has or could have.
+func (p *Service) retell(s *service.Step, k *service.Link) {
+	state := p.links.Find(k)
+	p.reconsider(s, k, slices.Collect(maps.Keys(state.told.members)))
+	if state.heard.watched {
+		p.reconsider(s, k, p.everyone())
+	}
+}
+
+func (p *Service) reconsider(s *service.Step, k *service.Link, nodes []wire.Node) {
+	state := p.links.Find(k)
+	for _, node := range nodes {
+		_, owed := p.owed(k, state, node)
+		state.told.compare(node, owed)
+	}
+	if len(state.told.changed) > 0 {
+		state.told.wake(s, k)
+	}
+}
+
+func (p *Service) observe(s *service.Step, nodes []wire.Node) {
+	var missing []wire.Node
+	for _, node := range nodes {
+		if m, present := p.memberBeyond(nil, node); present {
+			p.view.see(s, m)
+		} else {
+			missing = append(missing, node)
+		}
+	}
+	if len(missing) > 0 {
+		p.view.miss(s.Now, missing, p.grace(s))
+	}
+}
+
+// grace is how long a member may be missing before it has left. In a repair it
+// vanishes from one link before it appears on another.
+func (p *Service) grace(s *service.Step) time.Duration {
+	longest := p.leastTimeout + s.Links.Timeout(nil)
+	for _, k := range s.Links.All() {
+		if k.InTree() {
+			longest = max(longest, s.Links.Timeout(k))
+		}
+	}
+	return graceMargin + 2*longest // to suspect the old parent, and to reach a new one
 }

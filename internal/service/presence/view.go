@@ -1,106 +1,95 @@
 package presence
 
 import (
+	"errors"
 	"maps"
 	"slices"
+	"time"
 
+	"github.com/yoidnet/overlay/internal/service"
 	"github.com/yoidnet/overlay/internal/wire"
 	"github.com/yoidnet/overlay/internal/wire/clock"
 )
 
-// view is the group as a watcher sees it.
+// view is the group as a watcher sees it. A member stays in it until it has been
+// missing for the whole of a grace.
 type view struct {
 	members map[wire.Node]wire.Member
 	// stays lists a peer's nodes, oldest first. A quick restart makes two.
 	stays    map[wire.ID][]wire.Node
-	missing  map[wire.Node]clock.Time // until when they are waited for
-	expireAt clock.Time
-	// The host's last answer, since a whole branch goes missing at one time.
-	graceFrom, graceUntil clock.Time
+	missing  map[wire.Node]clock.Time // of members, and until when they are waited for
+	expireAt clock.Timer              // no later than any of those
 }
 
-// Watch starts or stops this member's watch. It starts with this member alone.
-func (t *Tracker) Watch(on bool) {
-	switch {
-	case !on:
-		t.view = nil
-	case t.view == nil:
-		t.view = &view{members: map[wire.Node]wire.Member{}, stays: map[wire.ID][]wire.Node{}, missing: map[wire.Node]clock.Time{}}
-		for _, node := range t.everyone() {
-			t.observe(node)
-		}
-	}
-	t.watchChanged()
+func newView() *view {
+	return &view{members: map[wire.Node]wire.Member{}, stays: map[wire.ID][]wire.Node{}, missing: map[wire.Node]clock.Time{}}
 }
 
-// Present lists the peers in the watcher's view.
-func (t *Tracker) Present() (ids []wire.ID) {
-	if t.view == nil {
-		return nil
-	}
-	for _, node := range slices.Sorted(maps.Keys(t.view.members)) {
-		if id := t.view.members[node].Origin.ID; t.view.stays[id][0] == node {
+func (v *view) peers() (ids []wire.ID) {
+	for _, node := range slices.Sorted(maps.Keys(v.members)) {
+		if id := v.members[node].Origin.ID; v.stays[id][0] == node {
 			ids = append(ids, id)
 		}
 	}
 	return ids
 }
 
-// Lookup returns a peer's latest stay in the group, if it is present.
-func (t *Tracker) Lookup(id wire.ID) (wire.Member, bool) {
-	if t.view == nil || len(t.view.stays[id]) == 0 {
+func (v *view) latest(id wire.ID) (wire.Member, bool) {
+	stays := v.stays[id]
+	if len(stays) == 0 {
 		return wire.Member{}, false
 	}
-	stays := t.view.stays[id]
-	return t.view.members[stays[len(stays)-1]], true
+	return v.members[stays[len(stays)-1]], true
 }
 
-func (t *Tracker) observe(node wire.Node) {
-	v := t.view
-	m, present := t.memberBeyond(nil, node)
-	_, known := v.members[node]
-	switch {
-	case present && known:
-		delete(v.missing, node)
-	case present:
-		v.members[node] = m
-		v.stays[m.Origin.ID] = append(v.stays[m.Origin.ID], node)
-		t.host.PresenceChanged(m.Origin.ID)
-	case known && v.missing[node] == 0:
-		until := t.graceEnd()
-		if v.missing[node] = until; v.expireAt == 0 || until < v.expireAt {
-			v.expireAt = until
+func (v *view) see(s *service.Step, m wire.Member) {
+	node := m.Origin.Node
+	delete(v.missing, node)
+	if _, known := v.members[node]; !known {
+		v.members[node], v.stays[m.Origin.ID] = m, append(v.stays[m.Origin.ID], node)
+		s.Tell(service.Met{Origin: m.Origin})
+	}
+}
+
+func (v *view) miss(now clock.Time, nodes []wire.Node, grace time.Duration) {
+	for _, node := range nodes {
+		if _, known := v.members[node]; known && v.missing[node] == 0 {
+			v.missing[node] = now + grace
+			v.expireAt.Hasten(now, grace)
 		}
 	}
 }
 
-func (t *Tracker) graceEnd() clock.Time {
-	v := t.view
-	if v.graceUntil == 0 || v.graceFrom != t.clock.Now {
-		v.graceFrom, v.graceUntil = t.clock.Now, t.clock.After(t.host.Grace())
-	}
-	return v.graceUntil
-}
-
-// Tick runs the tracker's timer.
-func (t *Tracker) Tick() {
-	v := t.view
-	if v == nil || !t.clock.Due(&v.expireAt) {
+func (v *view) expire(s *service.Step) {
+	if !v.expireAt.Due(s.Now) {
 		return
 	}
+	v.expireAt.Stop()
 	for _, node := range slices.Sorted(maps.Keys(v.missing)) {
-		if until := v.missing[node]; !t.clock.Due(&until) {
-			if v.expireAt == 0 || until < v.expireAt {
-				v.expireAt = until
-			}
-			continue
+		if until := v.missing[node]; until > s.Now {
+			v.expireAt.Hasten(s.Now, until-s.Now)
+		} else {
+			v.drop(s, node)
 		}
-		id := v.members[node].Origin.ID
-		delete(v.missing, node)
-		delete(v.members, node)
-		if v.stays[id] = slices.DeleteFunc(v.stays[id], func(n wire.Node) bool { return n == node }); len(v.stays[id]) == 0 {
-			delete(v.stays, id)
-		}
-		t.host.PresenceChanged(id)
 	}
+}
+
+func (v *view) drop(s *service.Step, node wire.Node) {
+	id := v.members[node].Origin.ID
+	delete(v.missing, node)
+	delete(v.members, node)
+	v.stays[id] = slices.DeleteFunc(v.stays[id], func(n wire.Node) bool { return n == node })
+	if other, present := v.latest(id); present {
+		s.Tell(service.Met{Origin: other.Origin})
+		return
+	}
+	delete(v.stays, id)
+	s.Tell(service.Parted{ID: id})
+}
+
+func (v *view) check() error {
+	if len(v.missing) > 0 && !v.expireAt.Running() {
+		return errors.New("presence: members are missing, and no timer waits for them")
+	}
+	return nil
 }
