@@ -1,7 +1,6 @@
 package sim
 
 import (
-	"slices"
 	"time"
 
 	"github.com/yoidnet/overlay/internal/service/flood"
@@ -9,11 +8,14 @@ import (
 	"github.com/yoidnet/overlay/internal/wire/clock"
 )
 
-// application is the program that uses a member.
+// application is the program that uses a member: what it waits for, and how fast
+// it reads. A callback may end the member, which empties all of this.
 type application struct {
+	driver *driver
+
 	leaving  bool
 	unsent   []byte // the rest of a chunked message
-	total    int
+	total    int    // the size of all of it
 	onReady  func()
 	blocked  func(ready bool) // the receive loop waits to send
 	waiting  bool             // as the engine was last told
@@ -21,7 +23,7 @@ type application struct {
 	censuses []census
 
 	readEvery time.Duration
-	readAt    time.Duration
+	readAt    time.Duration // not before
 }
 
 type flush struct {
@@ -34,140 +36,84 @@ type census struct {
 	done   func([]wire.Member)
 }
 
-// MidMessage reports whether part of a large message has yet to go out.
-func (m *Member) MidMessage() bool { return len(m.unsent) > 0 }
-
-// Census calls done with the members that the engine finds.
-func (m *Member) Census(done func([]wire.Member)) {
-	if m.Alive() {
-		m.censuses = append(m.censuses, census{m.services.Census.Take(m.step()), done})
-		m.settle()
-	}
+// serve goes on with all that the program can go on with.
+func (a *application) serve() {
+	a.read()
+	a.sendChunks()
+	a.endFlushes()
+	a.endCensuses()
+	a.wakeSenders()
 }
 
-// CanPublish is false before the member has joined, under push-back, while a
-// large message is still going out, and while it is paused or leaving.
-func (m *Member) CanPublish() bool {
-	return m.Alive() && !m.paused && !m.leaving && len(m.unsent) == 0 && m.services.Messages.CanPublish(m.step())
-}
-
-// Publish sends messages as one batch, if CanPublish. A message too large for a
-// batch must come alone; it goes in chunks, and the caller must not change it.
-func (m *Member) Publish(messages ...[]byte) bool {
-	if !m.CanPublish() {
-		return false
-	}
-	if len(messages) == 1 && len(messages[0]) > wire.MaxPayload-3 {
-		m.unsent, m.total = messages[0], len(messages[0])
-	} else {
-		var payload []byte
-		for _, message := range messages {
-			payload = wire.AppendMessage(payload, message)
-		}
-		m.services.Messages.Publish(m.step(), wire.Batch{Payload: slices.Clip(payload), Count: len(messages)})
-	}
-	m.settle()
-	return true
-}
-
-// WhenReady calls ready once, as soon as CanPublish. It replaces any that waits.
-func (m *Member) WhenReady(ready func()) {
-	m.onReady = ready
-	m.settle()
-}
-
-// Block is WhenReady from the receive loop: the member reads nothing until done is
-// called, with false if the engine has told it to stop waiting.
-func (m *Member) Block(done func(ready bool)) {
-	m.blocked = done
-	m.settle()
-}
-
-// CancelSend gives up the large message that is going out.
-func (m *Member) CancelSend() {
-	m.abandon()
-	m.settle()
-}
-
-func (m *Member) abandon() {
-	if len(m.unsent) > 0 {
-		m.unsent = nil
-		m.services.Messages.Publish(m.step(), flood.Abandonment())
-	}
-}
-
-// Flush calls done when the engine confirms the messages published so far, or
-// finds that some did not get out. It returns false, and does nothing, while the member is paused, leaving or in
-// the middle of a message.
-func (m *Member) Flush(done func(lost bool)) bool {
-	if !m.Alive() || m.paused || m.leaving || len(m.unsent) > 0 {
-		return false
-	}
-	m.flushes = append(m.flushes, flush{m.services.Messages.Flush(m.step(), false), done})
-	m.settle()
-	return true
-}
-
-// ReadEvery makes the member take that long over each delivery. Zero, the
-// default, reads at once, and clock.Never stops reading.
-func (m *Member) ReadEvery(d time.Duration) {
-	m.readEvery, m.readAt = d, 0
-	m.settle()
-}
-
-func (m *Member) serveApplication() {
-	m.read()
-	for len(m.unsent) > 0 && m.services.Messages.CanPublish(m.step()) {
-		n := min(len(m.unsent), wire.MaxPayload)
-		m.services.Messages.Publish(m.step(), wire.Batch{Payload: m.sim.lend(m.unsent[:n:n]), Offset: m.total - len(m.unsent), Total: m.total})
-		m.unsent = m.unsent[n:]
-	}
-	for len(m.flushes) > 0 {
-		f := m.flushes[0]
-		state := f.State()
-		if state < flood.FlushDone {
-			break
-		}
-		m.flushes = m.flushes[1:]
-		f.done(state == flood.FlushLost)
-	}
-	for len(m.censuses) > 0 {
-		c := m.censuses[0]
-		members, ok := m.services.Census.Members(c.ticket)
-		if !ok {
-			break
-		}
-		m.censuses = m.censuses[1:]
-		c.done(members)
-	}
-	if ready := m.onReady; ready != nil && m.CanPublish() {
-		m.onReady = nil
-		ready()
-	}
-	if done := m.blocked; done != nil && (m.CanPublish() || m.services.Messages.Jammed()) {
-		m.blocked, m.again = nil, true
-		done(m.CanPublish())
-	}
-	if waiting := m.blocked != nil || m.onReady != nil || len(m.unsent) > 0; m.Alive() && waiting != m.waiting {
-		m.waiting, m.again = waiting, true
-		m.services.Messages.SetWaiting(m.step(), waiting)
-	}
-}
-
-func (m *Member) read() {
-	s := m.sim
-	for s.cfg.OnDelivery != nil && m.Alive() && m.blocked == nil && m.readEvery != clock.Never && s.now >= m.readAt && m.services.Messages.Readable(m.step()) {
-		d, ok := m.services.Messages.Read(m.step())
+func (a *application) read() {
+	d, s := a.driver, a.driver.sim
+	for a.wantsToRead() && d.services.Messages.Readable(d.step()) {
+		delivery, ok := d.services.Messages.Read(d.step())
 		if !ok {
 			return
 		}
-		if m.readEvery > 0 {
-			m.readAt = s.now + m.readEvery
-			s.At(m.readAt, m.settle)
+		if a.readEvery > 0 {
+			a.readAt = s.now + a.readEvery
+			s.At(a.readAt, d.settle)
 		}
-		s.cfg.OnDelivery(m, d)
+		s.cfg.OnDelivery(d.member, delivery)
 	}
 }
 
-// Blocked reports whether the receive loop waits to send.
-func (m *Member) Blocked() bool { return m.blocked != nil }
+func (a *application) wantsToRead() bool {
+	s := a.driver.sim
+	return s.cfg.OnDelivery != nil && a.driver.alive() && a.blocked == nil && a.readEvery != clock.Never && s.now >= a.readAt
+}
+
+func (a *application) sendChunks() {
+	for d := a.driver; len(a.unsent) > 0 && d.services.Messages.CanPublish(d.step()); {
+		n := min(len(a.unsent), wire.MaxPayload)
+		d.services.Messages.Publish(d.step(), wire.Batch{Payload: d.sim.codec.lend(a.unsent[:n:n]), Offset: a.total - len(a.unsent), Total: a.total})
+		a.unsent = a.unsent[n:]
+	}
+}
+
+// abandon gives up any message that is going out in chunks.
+func (a *application) abandon() {
+	if d := a.driver; len(a.unsent) > 0 {
+		a.unsent = nil
+		d.services.Messages.Publish(d.step(), flood.Abandonment())
+	}
+}
+
+func (a *application) endFlushes() {
+	for len(a.flushes) > 0 && a.flushes[0].State() >= flood.FlushDone {
+		f := a.flushes[0]
+		a.flushes = a.flushes[1:]
+		f.done(f.State() == flood.FlushLost)
+	}
+}
+
+func (a *application) endCensuses() {
+	for len(a.censuses) > 0 {
+		c := a.censuses[0]
+		members, ok := a.driver.services.Census.Members(c.ticket)
+		if !ok {
+			return
+		}
+		a.censuses = a.censuses[1:]
+		c.done(members)
+	}
+}
+
+// wakeSenders calls those that can send now, and tells the engine whether any still waits.
+func (a *application) wakeSenders() {
+	d, m := a.driver, a.driver.member
+	if ready := a.onReady; ready != nil && m.CanPublish() {
+		a.onReady = nil
+		ready()
+	}
+	if done := a.blocked; done != nil && (m.CanPublish() || d.services.Messages.Jammed()) {
+		a.blocked, d.again = nil, true
+		done(m.CanPublish())
+	}
+	if waiting := a.blocked != nil || a.onReady != nil || len(a.unsent) > 0; d.alive() && waiting != a.waiting {
+		a.waiting, d.again = waiting, true
+		d.services.Messages.SetWaiting(d.step(), waiting)
+	}
+}

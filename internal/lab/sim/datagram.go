@@ -1,10 +1,5 @@
 package sim
 
-import (
-	"github.com/yoidnet/overlay/internal/service/datagram"
-	"github.com/yoidnet/overlay/internal/wire"
-)
-
 // quicQueue is how many datagrams quic-go holds, out of the engine's reach.
 const quicQueue = 32
 
@@ -21,7 +16,7 @@ func (q *datagramQueue) pending() bool { return q.ready || q.length > 0 }
 // pumpDatagrams fills the window, but as the driver does it lets a waiting data
 // stream go first now and then.
 func (e *end) pumpDatagrams() {
-	q, s := &e.outgoing, e.member.sim
+	q, s := &e.outgoing, e.driver.sim
 	e.readAcks()
 	if e.ready && e.inFlight < e.window && q.length == quicQueue && s.random.IntN(3) == 0 {
 		s.After(0, e.resume)
@@ -30,7 +25,7 @@ func (e *end) pumpDatagrams() {
 	for !e.closed {
 		for q.ready && q.length < quicQueue {
 			q.ready = false
-			if b := e.member.engine.NextDatagram(e.member.now(), e.link, nil, packetPayload); b != nil {
+			if b := e.driver.engine.NextDatagram(e.driver.now(), e.link, nil, packetPayload); b != nil {
 				q.packets.push(&datagramPacket{b})
 				q.ready, q.length = true, q.length+1
 			}
@@ -52,9 +47,9 @@ func (e *end) pumpDatagrams() {
 }
 
 func (e *end) resume() {
-	if m := e.member; m.Alive() && !e.closed {
+	if d := e.driver; d.alive() && !e.closed {
 		e.markDirty()
-		m.settle()
+		d.settle()
 	}
 }
 
@@ -62,47 +57,6 @@ func (e *end) receiveDatagram(t *task) {
 	t.segment.to = 0 // if the acknowledgement is lost, that is no loss of the packet
 	e.acknowledge(t)
 	if t.datagram != nil && e.flight >= len(flights) {
-		e.member.engine.HandleDatagram(e.member.now(), e.link, t.datagram.bytes)
-	}
-}
-
-func (h effects) DatagramsReady(link wire.Link) {
-	if e := h.m.links[link]; e != nil {
-		e.outgoing.ready = true
-		e.markDirty()
-	}
-}
-
-func (h effects) Deliver(d *wire.Datagram) {
-	if see := h.m.sim.cfg.OnDatagram; see != nil {
-		see(h.m, d)
-	}
-}
-
-// Datagrams counts what has become of datagrams at a member that is alive.
-func (m *Member) Datagrams() datagram.Counts { return m.services.Datagrams.Counts() }
-
-// ChannelEntries counts the channels that the member keeps for its links.
-func (m *Member) ChannelEntries() int {
-	if !m.Alive() {
-		return 0
-	}
-	_, entries := m.services.Datagrams.Entries()
-	return entries
-}
-
-// SendDatagram sends d, without Origin and Seq. The caller must not change it.
-func (m *Member) SendDatagram(d wire.Datagram) {
-	if m.Alive() && !m.paused {
-		m.services.Datagrams.Send(m.step(), d)
-		m.settle()
-	}
-}
-
-// Subscribe starts or stops the delivery of a channel to Config.OnDatagram.
-func (m *Member) Subscribe(channel string, on bool) {
-	if m.Alive() {
-		m.services.Datagrams.Subscribe(m.step(), channel, on)
-		m.settle()
+		e.driver.engine.HandleDatagram(e.driver.now(), e.link, t.datagram.bytes)
 	}
 }

@@ -81,12 +81,12 @@ func (g *garbler) strike(m *Member) {
 	if f = decode(wire.Append(nil, f)); f == nil {
 		return // the codec stops this one
 	}
-	if links := slices.Sorted(maps.Keys(m.links)); len(links) == 0 || g.IntN(6) == 0 {
-		m.engine.HandlePacket(g.now, address(g.IntN(garbledHosts)), f)
-	} else if e := m.links[links[g.IntN(len(links))]]; e.flight >= len(flights) {
-		m.engine.HandleFrame(g.now, e.link, f)
+	if links := slices.Sorted(maps.Keys(m.driver.links)); len(links) == 0 || g.IntN(6) == 0 {
+		m.driver.engine.HandlePacket(g.now, address(g.IntN(garbledHosts)), f)
+	} else if e := m.driver.links[links[g.IntN(len(links))]]; e.flight >= len(flights) {
+		m.driver.engine.HandleFrame(g.now, e.link, f)
 	}
-	m.settle()
+	m.driver.settle()
 }
 
 func (g *garbler) act() {

@@ -62,13 +62,13 @@ func (st *stream) receive(seg segment) {
 
 // end is one side of a link, with the streams that it sends.
 type end struct {
-	member *Member // nil until the first packet reaches the acceptor
+	driver *driver // nil until the first packet reaches the acceptor
 	peer   *end
 	host   int32
 	link   wire.Link // zero until the acceptor's engine is told
 	flight int       // the next that this end expects
 	closed bool
-	dirty  bool // listed in member.dirty
+	dirty  bool // listed in driver.dirty
 	ready  bool // the engine has data
 
 	streams   [2]stream
@@ -78,18 +78,18 @@ type end struct {
 	sender
 }
 
-func (m *Member) dial(link wire.Link, to int32) {
-	e := &end{link: link, host: int32(m.Host), flight: 1}
+func (d *driver) dial(link wire.Link, to int32) {
+	e := &end{link: link, host: int32(d.member.Host), flight: 1}
 	e.peer = &end{host: to, peer: e}
-	m.links[link] = e
-	e.open(m)
+	d.links[link] = e
+	e.open(d)
 	e.send(nil, flights[0])
 }
 
-func (e *end) open(m *Member) {
-	e.member = m
-	e.sender = newSender(m.sim.now)
-	m.sim.agenda.push(m.sim.now+handshakeTimeout, &task{kind: expireEnd, member: m, end: e})
+func (e *end) open(d *driver) {
+	e.driver = d
+	e.sender = newSender(d.sim.now)
+	d.sim.agenda.push(d.sim.now+handshakeTimeout, &task{kind: expireEnd, driver: d, end: e})
 }
 
 func (e *end) send(f wire.Frame, size int) {
@@ -100,7 +100,7 @@ func (e *end) send(f wire.Frame, size int) {
 func (e *end) markDirty() {
 	if !e.dirty {
 		e.dirty = true
-		e.member.dirty = append(e.member.dirty, e)
+		e.driver.dirty = append(e.driver.dirty, e)
 	}
 }
 
@@ -131,46 +131,34 @@ func (e *end) pump() {
 }
 
 func (e *end) pull() {
-	s := e.member.sim
+	s := e.driver.sim
 	e.ready = false // first, since the engine may call DataReady while it answers
-	switch f := e.member.engine.NextData(e.member.now(), e.link).(type) {
+	switch f := e.driver.engine.NextData(e.driver.now(), e.link).(type) {
 	case nil:
 		return
 	case *wire.Batch:
-		e.streams[data].add(s.copyBatch(f), e.encoder.Size(f))
+		e.streams[data].add(s.codec.copyBatch(f), e.encoder.Size(f))
 	default:
-		e.streams[data].add(s.recode(f, false), s.sizer.size(f))
+		e.streams[data].add(s.codec.recode(f, false), s.codec.sizer.size(f))
 	}
 	e.ready = true
 }
 
-func (s *Sim) copyBatch(b *wire.Batch) *wire.Batch {
-	var spare *wire.Batch
-	if n := len(s.spareBatches); n > 0 {
-		spare, s.spareBatches = s.spareBatches[n-1], s.spareBatches[:n-1]
-	} else {
-		spare = new(wire.Batch)
-	}
-	*spare = *b
-	spare.Payload = s.lend(b.Payload)
-	return spare
-}
-
 // receiveSegment handles a segment that has reached this member's host.
-func (m *Member) receiveSegment(t *task) {
+func (d *driver) receiveSegment(t *task) {
 	from, e := t.end, t.end.peer
-	if hosts := m.sim.hosts; e.member == nil && (hosts[from.host].noHandshakes || hosts[e.host].noHandshakes) {
+	if hosts := d.sim.net.hosts; e.driver == nil && (hosts[from.host].noHandshakes || hosts[e.host].noHandshakes) {
 		t.goUnanswered()
 		return
 	}
-	if e.member == nil {
-		e.open(m)
+	if e.driver == nil {
+		e.open(d)
 	}
-	if e.member != m || e.closed {
+	if e.driver != d || e.closed {
 		t.goUnanswered()
 		return
 	}
-	e.heardAt = m.sim.now
+	e.heardAt = d.sim.now
 	e.stats.Received += uint64(packetsIn(t.size))
 	if t.segment.stream == datagrams {
 		e.receiveDatagram(t)
@@ -192,28 +180,28 @@ func (m *Member) receiveSegment(t *task) {
 }
 
 func (e *end) deliver(f wire.Frame) {
-	s := e.member.sim
+	s := e.driver.sim
 	if s.cfg.OnFrame != nil {
-		s.cfg.OnFrame(int(e.peer.host), e.member, f)
+		s.cfg.OnFrame(int(e.peer.host), e.driver.member, f)
 	}
-	e.member.engine.HandleFrame(e.member.now(), e.link, f)
+	e.driver.engine.HandleFrame(e.driver.now(), e.link, f)
 	if b, ok := f.(*wire.Batch); ok {
-		s.spareBatches = append(s.spareBatches, b)
+		s.codec.reuse(b)
 	}
 }
 
 func (e *end) shakeHands() {
-	m, got := e.member, e.flight
+	d, got := e.driver, e.flight
 	e.flight += 2
 	if got+1 < len(flights) {
 		e.send(nil, flights[got+1])
 	}
 	switch got {
 	case len(flights) - 2:
-		e.link = m.engine.Incoming(m.now())
-		m.links[e.link] = e
+		e.link = d.engine.Incoming(d.now())
+		d.links[e.link] = e
 	case len(flights) - 1:
-		m.engine.LinkUp(m.now(), e.link)
+		d.engine.LinkUp(d.now(), e.link)
 		for _, f := range e.premature {
 			e.deliver(f)
 		}
@@ -224,16 +212,16 @@ func (e *end) shakeHands() {
 // close ends the link here, and tells the other end once.
 func (e *end) close(graceful bool) {
 	e.closed = true
-	delete(e.member.links, e.link)
-	e.member.post(&task{kind: carryClose, end: e, to: e.peer.host, size: ackSize, graceful: graceful})
+	delete(e.driver.links, e.link)
+	e.driver.post(&task{kind: carryClose, end: e, to: e.peer.host, size: ackSize, graceful: graceful})
 }
 
 // fail ends the link without the engine having asked.
 func (e *end) fail(graceful bool) {
 	e.closed = true
-	if m := e.member; e.link != 0 {
-		delete(m.links, e.link)
-		m.engine.LinkDown(m.now(), e.link, graceful)
+	if d := e.driver; e.link != 0 {
+		delete(d.links, e.link)
+		d.engine.LinkDown(d.now(), e.link, graceful)
 	}
 }
 
@@ -243,8 +231,8 @@ func (e *end) expire() {
 	if e.flight < len(flights) {
 		deadline = e.heardAt + handshakeTimeout
 	}
-	if s := e.member.sim; s.now < deadline {
-		s.agenda.push(deadline, &task{kind: expireEnd, member: e.member, end: e})
+	if s := e.driver.sim; s.now < deadline {
+		s.agenda.push(deadline, &task{kind: expireEnd, driver: e.driver, end: e})
 	} else {
 		e.fail(false)
 	}

@@ -9,7 +9,7 @@ type nat map[int32]time.Duration
 
 // Translate puts a host behind a NAT that keeps its port, and lets in only
 // packets from where it has sent of late. It holds for members that start later.
-func (s *Sim) Translate(host int) { s.hosts[host].nat = nat{} }
+func (s *Sim) Translate(host int) { s.net.hosts[host].nat = nat{} }
 
 func (n nat) admits(t *task, now time.Duration) bool {
 	from := t.from

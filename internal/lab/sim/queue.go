@@ -10,10 +10,10 @@ type taskKind uint8
 
 const (
 	runAction      taskKind = iota
-	tickEngine              // member's deadline
+	tickEngine              // driver's deadline
 	wakeEnd                 // end has acknowledgements to read, or must retransmit
 	expireEnd               // end may have been silent for too long
-	answerRegister          // member gets the roster for frame
+	answerRegister          // driver gets the roster for frame
 
 	// The rest are packets on their way to a host.
 	carrySegment // of one of end's streams
@@ -31,7 +31,7 @@ type task struct {
 	size     int32 // on the wire
 	segment  segment
 	end      *end
-	member   *Member
+	driver   *driver
 	frame    wire.Frame
 	datagram *datagramPacket
 	roster   *wire.Roster

@@ -65,7 +65,7 @@ func (e *end) burst() int64 {
 			packets = min(packets, rate/(8*packetSize*500)) // 2 ms
 		}
 	}
-	hosts := e.member.sim.hosts
+	hosts := e.driver.sim.net.hosts
 	if limit(hosts[e.host].up.Rate); e.peer.host != nowhere {
 		limit(hosts[e.peer.host].down.Rate)
 	}
@@ -82,11 +82,11 @@ func (e *end) sendNext(stream uint8, burst int64) {
 }
 
 func (e *end) transmit(seg segment, payload *datagramPacket) {
-	s := e.member.sim
+	s := e.driver.sim
 	seg.sentAt = s.now
-	e.member.count(seg.stream, seg.size)
+	e.driver.member.Traffic.add(seg.stream, seg.size)
 	e.stats.Sent += uint64(packetsIn(seg.size))
-	at, fate := s.cross(e.host, e.peer.host, seg.size)
+	at, fate := s.net.cross(s.now, e.host, e.peer.host, seg.size)
 	if fate == damaged && seg.size > packetSize {
 		// The range waits for its one missing packet; the others got through.
 		e.inFlight -= seg.size - packetSize
@@ -102,23 +102,23 @@ func (e *end) transmit(seg segment, payload *datagramPacket) {
 
 // acknowledge answers a segment: a lone packet late, a second one at once.
 func (e *end) acknowledge(t *task) {
-	s, to := e.member.sim, e.peer
-	if to.closed || !to.member.Alive() {
+	s, to := e.driver.sim, e.peer
+	if to.closed || !to.driver.alive() {
 		return
 	}
 	a := ack{leavesAt: s.now, sentAt: t.segment.sentAt, size: t.segment.size}
 	second := !to.acks.empty() && to.acks.last().leavesAt > s.now
 	if !second {
 		for range (packetsIn(t.size) + 1) / 2 {
-			e.member.count(t.segment.stream, ackSize)
+			e.driver.member.Traffic.add(t.segment.stream, ackSize)
 		}
 	}
-	at, fate := s.cross(e.host, to.host, ackSize)
+	at, fate := s.net.cross(s.now, e.host, to.host, ackSize)
 	if fate != passed {
 		t.goUnanswered()
 		return
 	}
-	a.at = at + s.hosts[to.host].down.Wait(s.now)
+	a.at = at + s.net.hosts[to.host].down.Wait(s.now)
 	a.rtt = a.at - a.sentAt
 	switch {
 	case second:
@@ -134,7 +134,7 @@ func (e *end) acknowledge(t *task) {
 }
 
 func (e *end) readAcks() {
-	now := e.member.sim.now
+	now := e.driver.sim.now
 	for !e.acks.empty() && e.acks.first().at <= now {
 		a := e.acks.pop()
 		e.stats.Received++
@@ -168,7 +168,7 @@ func (e *end) measure(rtt time.Duration) {
 
 // lose notes that a segment will not be acknowledged.
 func (e *end) lose(seg segment) {
-	if !e.closed && e.member.Alive() {
+	if !e.closed && e.driver.alive() {
 		e.lost = append(e.lost, seg)
 		e.arm()
 	}
@@ -191,14 +191,14 @@ func (e *end) arm() {
 	if len(e.lost) > 0 {
 		at = min(at, e.probeAt())
 	}
-	if s := e.member.sim; at < e.wakeAt {
+	if s := e.driver.sim; at < e.wakeAt {
 		e.wakeAt = max(at, s.now)
-		s.agenda.push(e.wakeAt, &task{kind: wakeEnd, member: e.member, end: e})
+		s.agenda.push(e.wakeAt, &task{kind: wakeEnd, driver: e.driver, end: e})
 	}
 }
 
 func (e *end) wake() {
-	now := e.member.sim.now
+	now := e.driver.sim.now
 	if now < e.wakeAt {
 		return // superseded by an earlier one
 	}
@@ -252,6 +252,6 @@ func (e *end) congested(seg segment) {
 	e.stats.Lost += uint64(packetsIn(seg.size))
 	if seg.sentAt > e.reducedAt {
 		e.window = max(e.window/10*7, minWindow)
-		e.threshold, e.reducedAt = e.window, e.member.sim.now
+		e.threshold, e.reducedAt = e.window, e.driver.sim.now
 	}
 }

@@ -26,14 +26,15 @@ func (s *Sim) StartRendezvous() {
 	}
 }
 
-func (m *Member) register(req *wire.Register) {
-	s := m.sim
-	m.count(control, wireSize(int32(flights[0]+flights[2]+s.sizer.size(req))))
-	s.recode(req, false)
+// register calls the rendezvous, whose answer comes as a task.
+func (d *driver) register(req *wire.Register) {
+	s := d.sim
+	d.member.Traffic.add(control, wireSize(int32(flights[0]+flights[2]+s.codec.sizer.size(req))))
+	s.codec.recode(req, false)
 	s.After(3*rendezvousDelay, func() {
-		answer, delay := task{kind: answerRegister, member: m, frame: req}, registerTimeout
-		if s.rendezvous != nil && !s.hosts[m.Host].stranded {
-			if roster, err := s.rendezvous.HandleFrom(s.now, theGroup, req, registry.Caller{Addr: address(m.Host)}); err == nil {
+		answer, delay := task{kind: answerRegister, driver: d, frame: req}, registerTimeout
+		if s.rendezvous != nil && !s.net.hosts[d.member.Host].stranded {
+			if roster, err := s.rendezvous.HandleFrom(s.now, theGroup, req, registry.Caller{Addr: address(d.member.Host)}); err == nil {
 				roster.Young = max(s.youngUntil-s.now, 0)
 				answer.roster, delay = roster, rendezvousDelay
 				s.introduce(req)
@@ -49,8 +50,8 @@ func (s *Sim) introduce(req *wire.Register) {
 		return
 	}
 	for _, caller := range s.rendezvous.Callers(s.now, theGroup, req.Sample) {
-		if to := s.hostAt(caller.Addr); !s.hosts[to].stranded {
-			size := int32(s.sizer.size(req.Knock) + sealOverhead)
+		if to := s.net.hostAt(caller.Addr); !s.net.hosts[to].stranded {
+			size := int32(s.codec.sizer.size(req.Knock) + sealOverhead)
 			s.agenda.push(s.now+rendezvousDelay, &task{kind: carryPacket, from: nowhere, to: to, size: size, frame: req.Knock})
 		}
 	}

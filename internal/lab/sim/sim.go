@@ -53,26 +53,21 @@ type Sim struct {
 	agenda agenda
 	steps  uint64
 	random *rand.Rand
-	err    error
 
-	hosts []host
-	cuts  map[[2]int32]bool
-	sides int
+	net   network
+	codec codec
 
 	rendezvous *registry.Table // nil while it is down
 	youngUntil time.Duration
-
-	spareBatches []*wire.Batch
-	sizer        sizer
 }
 
 // New returns a network with a running rendezvous and no members.
 func New(cfg Config) *Sim {
-	s := &Sim{
-		cfg:    cfg,
-		random: rand.New(rand.NewPCG(cfg.Seed, 0x73696d)),
-		hosts:  make([]host, cfg.Network.Hosts()),
-		cuts:   map[[2]int32]bool{},
+	random := rand.New(rand.NewPCG(cfg.Seed, 0x73696d))
+	s := &Sim{cfg: cfg, random: random, codec: codec{encodes: cfg.Encode}}
+	s.net = network{
+		distances: cfg.Network, jitter: cfg.Jitter, random: random,
+		hosts: make([]host, cfg.Network.Hosts()), cuts: map[[2]int32]bool{},
 	}
 	s.StartRendezvous()
 	return s
@@ -85,7 +80,7 @@ func (s *Sim) Now() time.Duration { return s.now }
 func (s *Sim) Steps() uint64 { return s.steps }
 
 // Err reports the first frame or invariant that failed under Config.Encode.
-func (s *Sim) Err() error { return s.err }
+func (s *Sim) Err() error { return s.codec.err }
 
 // At schedules an action. Actions for the same time run in the order given.
 func (s *Sim) At(at time.Duration, action func()) {
@@ -132,22 +127,23 @@ func (s *Sim) handle(t *task) {
 		t.action()
 	case t.kind >= carrySegment:
 		s.arrive(t)
-	case !t.member.Alive():
-	case t.member.paused:
-		t.member.backlog = append(t.member.backlog, *t)
+	case !t.driver.alive():
+	case t.driver.member.machine.paused:
+		machine := &t.driver.member.machine
+		machine.backlog = append(machine.backlog, *t)
 	default:
-		t.member.handleTimer(t)
+		t.driver.handleTimer(t)
 	}
 }
 
 // Member returns the member that runs on a host, or nil.
-func (s *Sim) Member(host int) *Member { return s.hosts[host].member }
+func (s *Sim) Member(host int) *Member { return s.net.hosts[host].member }
 
 // Members lists the running members, by host.
 func (s *Sim) Members() []*Member {
 	var members []*Member
-	for i := range s.hosts {
-		if m := s.hosts[i].member; m != nil {
+	for i := range s.net.hosts {
+		if m := s.net.hosts[i].member; m != nil {
 			members = append(members, m)
 		}
 	}

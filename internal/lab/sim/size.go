@@ -1,12 +1,6 @@
 package sim
 
-import (
-	"bytes"
-	"fmt"
-	"slices"
-
-	"github.com/yoidnet/overlay/internal/wire"
-)
+import "github.com/yoidnet/overlay/internal/wire"
 
 // Sizes on the wire, for QUIC over IPv4.
 const (
@@ -39,37 +33,4 @@ func (z *sizer) size(f wire.Frame) int {
 		z.last, z.lastSize = f, new(wire.Encoder).Size(f)
 	}
 	return z.lastSize
-}
-
-// lend returns a payload for an engine to own. Members share the bytes, unless
-// Config.Encode is set.
-func (s *Sim) lend(payload []byte) []byte {
-	if s.cfg.Encode {
-		return slices.Clip(bytes.Clone(payload))
-	}
-	return payload
-}
-
-// spoil stands in for the buffer pool, which would hand the bytes to another.
-func spoil(payload []byte) { clear(payload) }
-
-// recode returns the frame as a real peer would get it, if Config.Encode is set.
-func (s *Sim) recode(f wire.Frame, packet bool) wire.Frame {
-	if !s.cfg.Encode {
-		return f
-	}
-	var decoded wire.Frame
-	var err error
-	if packet {
-		decoded, err = wire.DecodePacket(wire.EncodePacket(f))
-	} else {
-		decoded, err = wire.Decode(wire.Append(nil, f))
-	}
-	if err == nil {
-		return decoded
-	}
-	if s.err == nil {
-		s.err = fmt.Errorf("a member sent a %T that its peer would refuse: %w", f, err)
-	}
-	return f
 }
