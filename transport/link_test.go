@@ -212,4 +212,3 @@ func TestLinksArmTheBrake(t *testing.T) {
 		}
 	})
 }
-

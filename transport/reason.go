@@ -12,9 +12,11 @@ import (
 
 // Reason tells the other end why a link was closed. At both ends the link's errors
 // then match it, by [errors.Is].
-type Reason uint8
+type Reason uint8 //nolint:errname // mostly an argument of Close
 
 // The reasons. Their numbers are sent.
+//
+//nolint:errname // as Reason
 const (
 	Graceful  Reason = 1 // the link has done its job
 	Abrupt    Reason = 2 // its end gave up on it, or is going away

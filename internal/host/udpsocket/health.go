@@ -24,8 +24,8 @@ const (
 	// A read was working if it waited for idleRead before it failed, or for
 	// shortestPoll before it timed out, as in a Conn that sets its own deadlines.
 	idleRead, shortestPoll = time.Second, time.Millisecond
-	// windowsTruncation, WSAEMSGSIZE, stands for a packet that was too long to read.
-	windowsTruncation = syscall.Errno(10040)
+	// errWindowsTruncation, WSAEMSGSIZE, stands for a packet that was too long to read.
+	errWindowsTruncation = syscall.Errno(10040)
 )
 
 // health tells a socket's passing errors from lasting ones, and keeps the former
@@ -75,7 +75,7 @@ func isGone(err error) bool {
 // afterRead takes the outcome of each read. Unless it returns an error, the
 // socket can be read again at once.
 func (h *health) afterRead(err error) error {
-	if err == nil || errors.Is(err, windowsTruncation) {
+	if err == nil || errors.Is(err, errWindowsTruncation) {
 		h.reads = streak{}
 		return nil
 	}
