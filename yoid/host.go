@@ -73,7 +73,7 @@ func (h host) Stats(id wire.Link) service.Stats {
 	s := k.conn.Stats()
 	return service.Stats{
 		Received: s.PacketsReceived, Sent: s.PacketsSent, Lost: s.PacketsLost,
-		RTT: s.RTT, Deviation: s.Deviation, MinRTT: s.MinRTT, LatestRTT: s.LatestRTT,
+		RTT: s.RTT, Deviation: s.Deviation, MinRTT: s.MinRTT, LatestRTT: s.LatestRTT, DataSent: s.DataSent,
 	}
 }
 
@@ -94,6 +94,8 @@ func (h host) Notify(e event.Event) {
 		g.log.Warn("another member runs with a copy of this peer's key, and shares its ID: give each its own", "id", g.peer.ID().Short())
 	case event.Apart:
 		g.log.Warn("the group is split: other members are running, but no link to them comes up; check the firewalls, or run 'yoidpeer relay' on a host that all can reach")
+	case event.NotReading:
+		g.log.Warn("closed a link", "node", e.Peer, "error", "the other end has stopped reading")
 	case event.Stalled:
 		level = slog.LevelWarn
 	}

@@ -36,7 +36,6 @@ type link struct {
 	controlBacklog []byte // not nil while a goroutine is writing it
 	writer         writerState
 	wokenAgain     bool // by an effect of asking the engine for data
-	readCheck      readCheck
 	dataReady      chan struct{}
 	datagramsReady chan struct{}
 	streamsUsedAt  clock.Time
@@ -113,9 +112,7 @@ func (k *link) read(stream io.Reader, buffer int, takesBatches bool) error {
 				err = errors.Join(wire.ErrMalformed, errMisplacedBatch)
 				break
 			}
-			if check, ok := f.(*wire.ReadCheck); ok {
-				k.receiveReadCheck(check)
-			} else if f != nil {
+			if f != nil {
 				if locator.MayName(f) {
 					locator.Localize(f, k.conn.RemoteAddr().Addr())
 				}
@@ -139,7 +136,7 @@ func (k *link) fail(err error) {
 	}
 	g, reason := k.g, transport.Abrupt
 	defer g.unlock()
-	if k.conn != nil && (errors.Is(err, wire.ErrMalformed) || errors.Is(err, errNotReading)) {
+	if k.conn != nil && errors.Is(err, wire.ErrMalformed) {
 		reason = transport.Malformed
 		g.log.Warn("closed a link", "peer", ID(k.conn.Peer()).Short(), "error", err)
 	}
@@ -154,7 +151,6 @@ func (k *link) fail(err error) {
 func (k *link) close(reason transport.Reason) {
 	delete(k.g.links, k.id)
 	k.cancel()
-	k.readCheck.stop()
 	if k.conn != nil {
 		k.g.workers.Go(func() { k.conn.Close(reason) })
 	}

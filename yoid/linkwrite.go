@@ -98,7 +98,7 @@ func (k *link) pull(encoder *wire.Encoder) (b []byte) {
 	g.publishStaged()
 	for len(b) < writeTarget {
 		k.wokenAgain = false
-		f := k.nextData()
+		f := g.engine.NextData(g.now, k.id)
 		if f == nil && k.wokenAgain {
 			continue
 		} else if f == nil {

@@ -170,6 +170,7 @@ func (e *Engine) NextData(now clock.Time, id wire.Link) wire.Frame {
 	defer e.parts.apply()
 	for _, part := range e.parts.services.all {
 		if f := part.Next(s, k.Link); f != nil {
+			k.FramesOut++
 			if batch, ok := f.(*wire.Batch); ok {
 				e.parts.links.sent(k, batch.Payload)
 			}

@@ -29,6 +29,7 @@ type Services struct {
 // has read a message knows of all that its sender did before.
 func newServices(s *service.Step, cfg Config, host Host, t *tree, legacy *clock.Clock) *Services {
 	self, all := wire.Origin{ID: cfg.ID, Node: cfg.Self.Node}, new(Services)
+	add(all, new(reading))
 	all.Datagrams = add(all, newDatagrams(s, self, cfg, host, legacy))
 	all.Presence = add(all, presence.New(wire.Member{Origin: self, Name: cfg.Name}, suspectAfter))
 	all.Messages = add(all, flood.New(s, flood.Config{

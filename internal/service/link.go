@@ -32,6 +32,8 @@ type Link struct {
 	HeardAt clock.Time
 	// DataIn and DataOut count the bytes that messages and datagrams took on the wire.
 	DataIn, DataOut uint64
+	// FramesOut counts the frames of all kinds that the data stream has been given.
+	FramesOut uint64
 	// Loops are the links that lead to the same members, which happens during a move.
 	Loops []wire.Link
 }
@@ -93,6 +95,8 @@ type Stats struct {
 	RTT, Deviation, MinRTT time.Duration
 	// LatestRTT is the last sample.
 	LatestRTT time.Duration
+	// DataSent counts the bytes of the data stream that have left, perhaps a second late.
+	DataSent uint64
 }
 
 // PacketOverhead makes a small message count for what it costs a link: about the

@@ -61,6 +61,7 @@ func (h effects) Stats(link wire.Link) service.Stats {
 		return service.Stats{}
 	}
 	e.readAcks()
+	e.stats.DataSent = uint64(e.streams[data].sent)
 	return e.stats
 }
 

@@ -70,6 +70,7 @@ type end struct {
 	closed bool
 	dirty  bool // listed in driver.dirty
 	ready  bool // the engine has data
+	deaf   bool // see StopReading
 
 	streams   [2]stream
 	outgoing  datagramQueue
@@ -122,7 +123,7 @@ func (e *end) pump() {
 		for e.ready && !e.closed && st.queued-st.sent < burst {
 			e.pull()
 		}
-		if e.closed || st.sent == st.queued {
+		if e.closed || st.sent == st.queued || e.windowFull() {
 			return
 		}
 	}
@@ -167,7 +168,7 @@ func (d *driver) receiveSegment(t *task) {
 	st := &from.streams[t.segment.stream]
 	st.receive(t.segment)
 	e.acknowledge(t)
-	for !e.closed && !st.items.empty() && st.items.first().end <= st.received {
+	for !e.closed && !e.deaf && !st.items.empty() && st.items.first().end <= st.received {
 		switch f := st.items.pop().frame; {
 		case f == nil:
 			e.shakeHands()

@@ -30,6 +30,7 @@ const (
 	Apart       Kind = "apart"             // Peer lives in another tree of the group, and the two cannot link
 	Deserted    Kind = "no member answers" // to a sender outside the group
 	Twin        Kind = "twin"              // Peer runs with a copy of this member's key
+	NotReading  Kind = "not reading"       // Peer answers, but does not read its link, which is given up
 	Left        Kind = "left"              // Leave is complete; the host may drop the engine
 )
 
