@@ -52,6 +52,8 @@ func (p *Plan) newRun(folder *Folder) *run {
 		rng: rand.New(rand.NewPCG(s.seed, 0x72756e)), message: make([]byte, s.size),
 	}
 	r.sim = sim.New(sim.Config{
+		Unchecked: true,
+
 		Network: p.network, Seed: s.seed, Jitter: s.jitter, OnEvent: r.onEvent, OnDelivery: r.onDelivery,
 		Configure: func(_ int, cfg *engine.Config) { cfg.MaxNeighbors, cfg.Policy = s.maxNeighbors, s.policy },
 	})

@@ -139,11 +139,14 @@ func (d *driver) scheduleTick() {
 	}
 }
 
+// check panics, so that the step at fault is on the stack and no test can miss it.
+// A paused member may be in the middle of a step.
 func (d *driver) check() {
-	if s := d.sim; s.cfg.Encode && s.codec.err == nil && !d.member.machine.paused {
-		if err := d.engine.Check(); err != nil {
-			s.codec.err = fmt.Errorf("at %v the member on host %d has broken an invariant: %w", s.now, d.member.Host, err)
-		}
+	if d.sim.cfg.Unchecked || d.member.machine.paused {
+		return
+	}
+	if err := d.engine.Check(); err != nil {
+		panic(fmt.Errorf("at %v the member on host %d has broken an invariant: %w", d.sim.now, d.member.Host, err))
 	}
 }
 

@@ -5,6 +5,9 @@
 // behave as QUIC connections do: a handshake, two ordered streams each way,
 // delayed acknowledgements, retransmission with backoff, Reno's window.
 //
+// After each step of a member the simulator checks its engine's invariants. If one
+// is broken it panics, with the host and the time.
+//
 // A Sim is not safe for concurrent use. Observers and actions may call any
 // method but those that run the clock.
 package sim
@@ -28,9 +31,10 @@ type Config struct {
 	Jitter float64
 	// Encode passes every frame but batches through the wire codec, so that one
 	// which a real peer would refuse shows up in Err. It also gives each member
-	// its own copy of a payload, and spoils that on release, and checks the
-	// engine's invariants after each step. It is slower.
+	// its own copy of a payload, and spoils that on release. It is slower.
 	Encode bool
+	// Unchecked saves the time of checking a member's invariants after each step.
+	Unchecked bool
 	// Configure adjusts the settings of a member that is about to start.
 	Configure func(host int, cfg *engine.Config)
 	// OnEvent sees each event, after the engine call that caused it.
@@ -79,7 +83,7 @@ func (s *Sim) Now() time.Duration { return s.now }
 // Steps counts the packets, timers and actions handled so far.
 func (s *Sim) Steps() uint64 { return s.steps }
 
-// Err reports the first frame or invariant that failed under Config.Encode.
+// Err reports the first frame that failed Config.Encode.
 func (s *Sim) Err() error { return s.codec.err }
 
 // At schedules an action. Actions for the same time run in the order given.

@@ -43,7 +43,7 @@ const (
 	ClassOrder     Check = "class order" // nobody stays below a lower class
 	OneTree        Check = "one tree"
 	Progress       Check = "progress" // joins, departures and push-back all end
-	NoPanic        Check = "no panic"
+	NoPanic        Check = "no panic" // which is also how a broken invariant of the engine shows
 )
 
 // Violation is a broken guarantee.
