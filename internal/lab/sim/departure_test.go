@@ -55,7 +55,7 @@ func TestMembersThatLeaveTogetherStallNobody(t *testing.T) {
 			t.Errorf("seed %d: %d leavers took %v", seed, n, took)
 		}
 		for _, m := range g.Members() {
-			if m != all[members-1] && g.account(m.Node, all[members-1].Node).last != 2 {
+			if m != all[members-1] && g.account(m.Node, all[members-1].Node).Last() != 2 {
 				t.Errorf("seed %d: %d leavers: Flush has returned, but host %d lacks the message", seed, n, m.Host)
 				break
 			}

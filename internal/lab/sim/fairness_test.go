@@ -48,7 +48,7 @@ func TestWhatAParentHasLetGoIsFetchedFromOthers(t *testing.T) {
 			g.Member(3).Resume()
 			g.wantTree(20 * time.Second)
 			g.Run(10 * time.Second)
-			if a := g.account(g.Member(3).Node, g.Member(0).Node); a.last != 3*smallLog/bulk || a.lost > 0 {
+			if a := g.account(g.Member(3).Node, g.Member(0).Node); a.Last() != 3*smallLog/bulk || a.Reported() > 0 {
 				t.Errorf("behind members short of %s, with those from %d on away, the last has %+v", name, away, *a)
 			}
 		}
@@ -85,8 +85,8 @@ func TestSendersGoOnAsSoonAsAReaderDoes(t *testing.T) {
 		g.Run(stop)
 		reader.ReadEvery(30 * time.Millisecond)
 		for range 10 {
-			before := g.account(other.Node, sender.Node).last
-			if g.Run(time.Second); g.account(other.Node, sender.Node).last == before {
+			before := g.account(other.Node, sender.Node).Last()
+			if g.Run(time.Second); g.account(other.Node, sender.Node).Last() == before {
 				t.Fatalf("after a stop of %v, the others pause while the reader reads", stop)
 			}
 		}

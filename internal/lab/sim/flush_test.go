@@ -17,7 +17,7 @@ func (g *group) flushHonestly(sender *sim.Member, meanwhile func()) (lost bool) 
 	sender.Flush(func(l bool) {
 		done, lost = true, l
 		for _, m := range g.Members() {
-			if a := g.account(m.Node, sender.Node); lost || a.last > a.lost {
+			if a := g.account(m.Node, sender.Node); lost || a.Last() > a.Reported() {
 				return
 			}
 		}

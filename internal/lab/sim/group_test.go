@@ -4,6 +4,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/yoidnet/overlay/internal/lab/ledger"
 	"github.com/yoidnet/overlay/internal/lab/sim"
 	"github.com/yoidnet/overlay/internal/service/flood"
 	"github.com/yoidnet/overlay/internal/wire"
@@ -27,8 +28,9 @@ type group struct {
 type pair struct{ reader, sender wire.Node }
 
 type account struct {
-	last, lost, bytes uint64
-	lastAt            time.Duration
+	ledger.Account
+	bytes  uint64
+	lastAt time.Duration
 }
 
 func newGroup(t testing.TB, cfg sim.Config) *group {
@@ -44,8 +46,8 @@ func newGroup(t testing.TB, cfg sim.Config) *group {
 			return
 		}
 		a := g.account(m.Node, d.From.Node)
-		if d.First != a.last+1 && g.unknown[m] == 0 && !g.latecomers {
-			t.Fatalf("host %d read message %d after %d", m.Host, d.First, a.last)
+		if a.Order(d.First, d.Last) != ledger.Next && g.unknown[m] == 0 && !g.latecomers {
+			t.Fatalf("host %d read message %d after %d", m.Host, d.First, a.Last())
 		}
 		if a.lastAt > 0 {
 			g.longestPause = max(g.longestPause, g.Now()-a.lastAt)
@@ -54,8 +56,11 @@ func newGroup(t testing.TB, cfg sim.Config) *group {
 		for message, rest, ok := wire.CutMessage(d.Batch); ok; message, rest, ok = wire.CutMessage(rest) {
 			a.bytes += uint64(len(message))
 		}
-		if a.last, a.lastAt = d.Last, g.Now(); d.Lost {
-			a.lost += d.Last - d.First + 1
+		a.lastAt = g.Now()
+		if d.Lost {
+			a.Gap(d.First, d.Last)
+		} else {
+			a.Deliver(d.First, d.Last)
 		}
 	}
 	g.Sim = sim.New(cfg)
@@ -140,8 +145,8 @@ func (g *group) wantEverything() {
 	g.t.Helper()
 	for sender, sent := range g.sent {
 		for _, m := range g.Members() {
-			if a := g.account(m.Node, sender.Node); sender.Alive() && m != sender && (a.last != sent || a.lost > 0) {
-				g.t.Fatalf("host %d has %d of the %d messages of host %d, %d of them as gaps", m.Host, a.last, sent, sender.Host, a.lost)
+			if a := g.account(m.Node, sender.Node); sender.Alive() && m != sender && (a.Last() != sent || a.Reported() > 0) {
+				g.t.Fatalf("host %d has %d of the %d messages of host %d, %d of them as gaps", m.Host, a.Last(), sent, sender.Host, a.Reported())
 			}
 		}
 	}

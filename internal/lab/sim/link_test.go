@@ -54,12 +54,12 @@ func TestThroughput(t *testing.T) {
 			saturate()
 			g.Run(length)
 			a := g.account(reader.Node, sender.Node)
-			rate := float64(a.last*size*8) / length.Seconds()
-			if t.Logf("%.0f bit/s", rate); rate < c.least || rate > c.most || a.lost > 0 {
-				t.Errorf("%.0f bit/s and %d lost, want %.0f to %.0f and none", rate, a.lost, c.least, c.most)
+			rate := float64(a.Last()*size*8) / length.Seconds()
+			if t.Logf("%.0f bit/s", rate); rate < c.least || rate > c.most || a.Reported() > 0 {
+				t.Errorf("%.0f bit/s and %d lost, want %.0f to %.0f and none", rate, a.Reported(), c.least, c.most)
 			}
-			if sender.Traffic.Data < a.last*size {
-				t.Errorf("counted %d bytes of data for %d delivered", sender.Traffic.Data, a.last*size)
+			if sender.Traffic.Data < a.Last()*size {
+				t.Errorf("counted %d bytes of data for %d delivered", sender.Traffic.Data, a.Last()*size)
 			}
 		})
 	}

@@ -91,7 +91,7 @@ func enter(t *testing.T, network sim.Network, members int) (g *group, entries ma
 		})
 		g.RunUntil(5*time.Second, time.Millisecond, func() bool { return flushed })
 		for _, m := range g.Members() {
-			if !flushed || m != sender && g.account(m.Node, sender.Node).last != 1 {
+			if !flushed || m != sender && g.account(m.Node, sender.Node).Last() != 1 {
 				t.Fatalf("host %d lacks the message of host %d; flushed: %v", m.Host, host, flushed)
 			}
 		}

@@ -89,9 +89,9 @@ func TestLongPartitionEndsInExactGaps(t *testing.T) {
 				if m.Host < side == (sender.Host < side) {
 					least, most = 0, 0
 				}
-				if m != sender && (a.last != g.sent[sender] || a.lost < least || a.lost > most || g.unknown[m] > 0) {
+				if m != sender && (a.Last() != g.sent[sender] || a.Reported() < least || a.Reported() > most || g.unknown[m] > 0) {
 					t.Errorf("host %d has %d of the %d messages of host %d with %d lost, want %d to %d; %d gaps of unknown extent",
-						m.Host, a.last, g.sent[sender], sender.Host, a.lost, least, most, g.unknown[m])
+						m.Host, a.Last(), g.sent[sender], sender.Host, a.Reported(), least, most, g.unknown[m])
 				}
 			}
 		}
@@ -163,7 +163,7 @@ func TestCutBeyondTheMarksIsAGapOfUnknownExtent(t *testing.T) {
 	g.Heal()
 	g.wantTree(time.Minute)
 	g.Run(2 * time.Second)
-	if got := g.account(away.Node, sender.Node).last; got >= g.sent[sender] || g.unknown[away] == 0 {
+	if got := g.account(away.Node, sender.Node).Last(); got >= g.sent[sender] || g.unknown[away] == 0 {
 		t.Errorf("the member has %d of %d messages and was told of %d gaps of unknown extent", got, g.sent[sender], g.unknown[away])
 	}
 }

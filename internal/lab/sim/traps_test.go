@@ -64,7 +64,7 @@ func TestSlowReaderSlowsTheSenderAndLosesNothing(t *testing.T) {
 	reader.ReadEvery(200 * time.Millisecond)
 	g.saturate(sender, 4*smallLog)
 	g.RunUntil(time.Minute, 100*time.Millisecond, func() bool {
-		if ahead := (g.sent[sender] - g.account(reader.Node, sender.Node).last) * bulk; ahead > smallLog/2 {
+		if ahead := (g.sent[sender] - g.account(reader.Node, sender.Node).Last()) * bulk; ahead > smallLog/2 {
 			t.Fatalf("the sender is %d bytes ahead of the reader", ahead)
 		}
 		if size := reader.Status().LogBytes; size > smallLog {
@@ -92,8 +92,8 @@ func TestReaderThatStopsHoldsTheGroupOnlyUntilItsTimeout(t *testing.T) {
 
 	reader.ReadEvery(0)
 	a, kept := g.account(reader.Node, sender.Node), uint64(smallLog/bulk)
-	if read := a.last - a.lost - 1; a.last != g.sent[sender] || read > kept || read < kept-2 || g.unknown[reader] > 0 {
-		t.Errorf("the reader is at %d of %d with %d lost; it should have the last %d", a.last, g.sent[sender], a.lost, kept)
+	if read := a.Last() - a.Reported() - 1; a.Last() != g.sent[sender] || read > kept || read < kept-2 || g.unknown[reader] > 0 {
+		t.Errorf("the reader is at %d of %d with %d lost; it should have the last %d", a.Last(), g.sent[sender], a.Reported(), kept)
 	}
 	reader.Crash()
 	g.wantEverything()
@@ -121,7 +121,7 @@ func meetNewcomer(t *testing.T) (g *group, sender, orphan, newcomer *sim.Member)
 	g.Run(time.Second)
 	newcomer = g.Start(3)
 	g.Run(5 * time.Second)
-	g.account(newcomer.Node, sender.Node).last = 1
+	g.account(newcomer.Node, sender.Node).Deliver(1, 1)
 	return g, sender, orphan, newcomer
 }
 
@@ -133,8 +133,8 @@ func TestMessagesThatNobodyHoldsBecomeAGapPromptly(t *testing.T) {
 	g.wantTree(15 * time.Second)
 	g.publish(newcomer, []byte("late"))
 	g.Run(4 * time.Second)
-	if a := g.account(orphan.Node, sender.Node); a.lost != 1 {
-		t.Errorf("the orphan was told of %d lost messages, want 1", a.lost)
+	if a := g.account(orphan.Node, sender.Node); a.Reported() != 1 {
+		t.Errorf("the orphan was told of %d lost messages, want 1", a.Reported())
 	}
 	g.wantEverything()
 }
@@ -148,15 +148,15 @@ func TestEveryoneLeavesAtTheEndOfAStream(t *testing.T) {
 	// Each leaves the moment that it has the last message, long before the last host does.
 	g.RunUntil(20*time.Second, time.Millisecond, func() bool {
 		for _, m := range g.Members() {
-			if g.sent[m] == messages || g.account(m.Node, sender.Node).last == messages {
+			if g.sent[m] == messages || g.account(m.Node, sender.Node).Last() == messages {
 				m.Leave()
 			}
 		}
 		return len(g.Members()) == 0
 	})
 	for _, m := range members[1:] {
-		if a := g.account(m.Node, sender.Node); m.Alive() || a.last != messages || a.lost > 0 {
-			t.Errorf("host %d has %d messages, %d of them lost; still there: %t", m.Host, a.last, a.lost, m.Alive())
+		if a := g.account(m.Node, sender.Node); m.Alive() || a.Last() != messages || a.Reported() > 0 {
+			t.Errorf("host %d has %d messages, %d of them lost; still there: %t", m.Host, a.Last(), a.Reported(), m.Alive())
 		}
 	}
 }
@@ -180,11 +180,11 @@ func TestSenderDiesInTheMiddleOfAMessage(t *testing.T) {
 		g.Run(10 * time.Second)
 		want := *g.account(g.Member(0).Node, sender.Node)
 		for _, m := range g.Members() {
-			if a := g.account(m.Node, sender.Node); a.last != want.last || a.lost > 0 || a.bytes != a.last*chunks*wire.MaxPayload {
+			if a := g.account(m.Node, sender.Node); a.Last() != want.Last() || a.Reported() > 0 || a.bytes != a.Last()*chunks*wire.MaxPayload {
 				t.Errorf("death after %v: host %d has %+v, host 0 %+v", after, m.Host, *a, want)
 			}
 		}
-		if want.last > 0 && want.last < g.sent[sender] {
+		if want.Last() > 0 && want.Last() < g.sent[sender] {
 			cutShort++
 		}
 	}
@@ -214,7 +214,7 @@ func TestMarksExpireLaterThanTheirMessages(t *testing.T) {
 			laptop.Resume()
 			g.wantTree(time.Minute)
 			g.Run(5 * time.Second)
-			if a := g.account(awake.Node, sender.Node); a.last != 10 || a.bytes != 10*uint64(len("tick")) || a.lost > 0 {
+			if a := g.account(awake.Node, sender.Node); a.Last() != 10 || a.bytes != 10*uint64(len("tick")) || a.Reported() > 0 {
 				t.Errorf("after the wake-up: %+v", *a)
 			}
 			if !forgotten && len(g.unknown) > 0 {
@@ -235,7 +235,7 @@ func TestWakingAfterANightAlarmsNobodyElse(t *testing.T) {
 	laptop.Resume()
 	g.wantTree(time.Minute)
 	g.Run(5 * time.Second)
-	if a := g.account(laptop.Node, sender.Node); a.last != g.sent[sender] || a.lost == 0 || len(g.unknown) > 0 {
+	if a := g.account(laptop.Node, sender.Node); a.Last() != g.sent[sender] || a.Reported() == 0 || len(g.unknown) > 0 {
 		t.Errorf("the laptop has %+v of %d; %d members were told of a loss of unknown extent", *a, g.sent[sender], len(g.unknown))
 	}
 }
