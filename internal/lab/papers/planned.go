@@ -130,6 +130,8 @@ func (b *Broadcast) simulate(ctx context.Context, seed uint64, planned bool) (br
 	}
 	r := &broadcast{source: hosts[0], hostOf: map[wire.Node]int{}, reported: map[[2]int]bool{}, probed: map[[2]int]bool{}}
 	r.Sim = sim.New(sim.Config{
+		Unchecked: true,
+
 		Network: network, Seed: seed, Jitter: 0.1, OnFrame: r.onFrame,
 		Configure: func(host int, cfg *engine.Config) {
 			cfg.MaxNeighbors, cfg.Audience, r.hostOf[cfg.Self.Node] = lcastFanOut+1, audience[host], host
