@@ -4,11 +4,11 @@ import (
 	"net/netip"
 	"time"
 
-	"github.com/yoidnet/overlay/internal/refine"
 	"github.com/yoidnet/overlay/internal/service"
 	"github.com/yoidnet/overlay/internal/wire"
 	"github.com/yoidnet/overlay/internal/wire/event"
 	"github.com/yoidnet/overlay/internal/wire/signing"
+	"github.com/yoidnet/overlay/refine"
 )
 
 // Host carries out an engine's effects. Its methods must not block and must

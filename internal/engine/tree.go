@@ -5,7 +5,6 @@ import (
 	"time"
 
 	"github.com/yoidnet/overlay/internal/hmtp"
-	"github.com/yoidnet/overlay/internal/refine"
 	"github.com/yoidnet/overlay/internal/service"
 	"github.com/yoidnet/overlay/internal/wire"
 	"github.com/yoidnet/overlay/internal/wire/clock"
@@ -23,7 +22,7 @@ type tree struct {
 func newTree(s *service.Step, cfg Config, legacy *clock.Clock) *tree {
 	t := &tree{step: s}
 	t.Tree = hmtp.New(hmtp.Config{
-		Self: cfg.Self, MaxNeighbors: cfg.MaxNeighbors, Class: cfg.Class, KeepFirstParent: cfg.Policy == refine.Yoid,
+		Self: cfg.Self, MaxNeighbors: cfg.MaxNeighbors, Class: cfg.Class, KeepFirstParent: cfg.Policy != nil && cfg.Policy.Traits().KeepsFirstParent,
 	}, treeHost{t}, legacy, s.Rand)
 	return t
 }

@@ -1,19 +1,15 @@
 package refine
 
 import (
+	"slices"
 	"time"
 
 	"github.com/yoidnet/overlay/internal/hmtp"
 	"github.com/yoidnet/overlay/internal/wire"
 	"github.com/yoidnet/overlay/internal/wire/clock"
 	"github.com/yoidnet/overlay/internal/wire/event"
+	"github.com/yoidnet/overlay/refine"
 )
-
-// Classes fall from the root outward (Striegel's EBM), so that a member's feed
-// passes through none below its own. A join or a repair takes any parent, for
-// speed. A member that then outranks its parent climbs: it takes the slot of its
-// topmost lower ancestor. Each climb puts a higher class nearer the root, and no
-// other move undoes that, so the tree comes to rest.
 
 // maxClimbWait spaces the tries of a member for which there is no better place.
 const maxClimbWait = time.Minute
@@ -40,30 +36,16 @@ func (r *Refiner) claimedClass() wire.Class {
 	return r.cfg.Class
 }
 
-// keepsOrder reports whether a move leaves nobody below a lower class.
-func (r *Refiner) keepsOrder(m move) bool {
-	switch {
-	case m.to.class < r.cfg.Class:
-		return r.fleeing()
-	case m.displace == nil:
-		return true
-	}
-	return m.displace.class <= min(r.cfg.Class, r.parentClass())
-}
-
 func (r *Refiner) climb() {
 	c, path, now := &r.climber, r.tree.Rootpath(), r.clock.Now
 	if !r.outranksParent() || now < c.from || r.tree.Busy() || r.trial != nil {
 		return
 	}
-	lower := 1 // a lower root hands its role over instead
-	for lower < len(path)-1 && path[lower].Class >= r.cfg.Class {
-		lower++
-	}
-	above, displace := path[lower-1].Contact, path[lower].Contact.Node
-	if displace == r.cfg.Self || r.avoids(above.Node) {
+	m, ok := refine.ByClass(r.snapshot())
+	if !ok {
 		return
 	}
+	above, displace := path[slices.IndexFunc(path, func(h wire.Hop) bool { return uint64(h.Contact.Node) == m.To })].Contact, wire.Node(m.Other)
 	if now-c.from > maxClimbWait {
 		c.wait = 0
 	}
@@ -80,15 +62,4 @@ func (r *Refiner) climb() {
 			r.tree.Move(a, displace, event.Refine)
 		}
 	})
-}
-
-// higherChild returns the child of the highest class above this root's, or nil.
-func (r *Refiner) higherChild() (heir *neighbor) {
-	best := r.cfg.Class
-	for _, n := range r.neighbors {
-		if n.summed && !n.Foster && n.sums.Class > best && r.tree.MayInherit(n.Contact) {
-			heir, best = n, n.sums.Class
-		}
-	}
-	return heir
 }

@@ -9,8 +9,8 @@ import (
 	"github.com/yoidnet/overlay/internal/engine"
 	"github.com/yoidnet/overlay/internal/lab/sim"
 	"github.com/yoidnet/overlay/internal/lab/topology"
-	"github.com/yoidnet/overlay/internal/refine"
 	"github.com/yoidnet/overlay/internal/wire"
+	"github.com/yoidnet/overlay/refine"
 )
 
 // classOf makes the founder, host 0, one of the lowest.

@@ -3,6 +3,7 @@ package refine
 import (
 	"container/heap"
 	"slices"
+	"time"
 )
 
 // A layout is a tree on a sparse graph of measured delays, rooted at site 0.
@@ -14,6 +15,8 @@ const (
 	// A move must save minSaving milliseconds for each listener that it moves.
 	minSaving = 1
 )
+
+func millis(d time.Duration) float64 { return float64(d) / float64(time.Millisecond) }
 
 type site struct {
 	audience float64

@@ -6,6 +6,7 @@ import (
 
 	"github.com/yoidnet/overlay/internal/wire"
 	"github.com/yoidnet/overlay/internal/wire/clock"
+	"github.com/yoidnet/overlay/refine"
 )
 
 // In the thesis a receiver counts the frames that it missed, and neighbours
@@ -15,7 +16,7 @@ import (
 
 const (
 	// lossLimit is the thesis's threshold.
-	lossLimit = 0.05
+	lossLimit = refine.LossThreshold
 	// lossKeep makes the loss of a link that of its last eight beats or so.
 	lossKeep = 7.0 / 8
 	minLost  = 4

@@ -15,26 +15,7 @@ const (
 	eagerFor        = 90 * time.Second
 	eagerInterval   = 4 * time.Second
 	settledInterval = time.Minute
-	// hmtpInterval is the period of HMTP's own improvement, which never backs off.
-	hmtpInterval = 30 * time.Second
 )
-
-// bar is the least gain that is worth a move.
-type bar struct {
-	perLoad float64 // milliseconds
-	ofSpan  float64
-}
-
-var (
-	// The eager bar is just above the error of a measured delay.
-	eagerBar   = bar{perLoad: 1, ofSpan: 0.05}
-	settledBar = bar{perLoad: 20, ofSpan: 0.3}
-	// A misplaced member takes any parent within a second of its own.
-	fleeingBar = bar{perLoad: -1000}
-)
-
-// excess is by how much a price clears the bar.
-func (b bar) excess(p price) float64 { return p.gain - b.perLoad*p.load - b.ofSpan*p.span }
 
 type pace struct {
 	roundAt    clock.Time
@@ -47,21 +28,10 @@ func (r *Refiner) eager() bool { return r.clock.Now < r.pace.eagerUntil }
 // misplaced reports whether the member must change parent, whatever the delay.
 func (r *Refiner) misplaced() bool { return r.fleeing() || r.outranksParent() }
 
-func (r *Refiner) bar() bar {
-	switch {
-	case r.misplaced():
-		return fleeingBar
-	case r.uplink.shed && len(r.neighbors) > 1: // a move on its thin link holds up its children
-	case r.eager():
-		return eagerBar
-	}
-	return settledBar
-}
-
 func (r *Refiner) interval() time.Duration {
 	switch {
-	case r.cfg.Policy == HMTP:
-		return hmtpInterval
+	case r.cfg.Policy.Traits().Interval != 0:
+		return r.cfg.Policy.Traits().Interval
 	case r.eager():
 		return eagerInterval
 	}

@@ -16,6 +16,7 @@ import (
 	"github.com/yoidnet/overlay/internal/wire"
 	"github.com/yoidnet/overlay/internal/wire/clock"
 	"github.com/yoidnet/overlay/internal/wire/event"
+	"github.com/yoidnet/overlay/refine"
 )
 
 // Host carries out a refiner's effects and answers its questions. It must not
@@ -62,7 +63,7 @@ const beat = time.Second
 // Config describes a member.
 type Config struct {
 	Self   wire.Node
-	Policy Policy
+	Policy refine.Policy // nil means refine.Cost
 	// Audience is how many listeners the member counts for. Zero means one.
 	Audience uint32
 	// Plan makes the member, a group's only sender, plan the whole tree.
@@ -111,6 +112,9 @@ type neighbor struct {
 // New returns the refiner of the member that owns the tree.
 func New(cfg Config, tree *hmtp.Tree, host Host, clk *clock.Clock, rnd *rand.Rand) *Refiner {
 	cfg.Audience = max(cfg.Audience, 1)
+	if cfg.Policy == nil {
+		cfg.Policy = refine.Cost
+	}
 	return &Refiner{cfg: cfg, tree: tree, host: host, clock: clk, rand: rnd, beatAt: clk.After(beat)}
 }
 
@@ -231,7 +235,7 @@ func (r *Refiner) Tick() {
 		r.offerRoot()
 		r.climb()
 		r.passReports()
-		if r.cfg.Policy != HMTP {
+		if !r.cfg.Policy.Traits().IgnoresLoss {
 			r.watchLoss()
 			r.checkDelay()
 			r.watchUplink()
@@ -263,12 +267,16 @@ func (r *Refiner) improve() {
 	if r.parent == nil || r.parent.Foster || r.tree.Busy() || r.round != nil || r.trial != nil {
 		return
 	}
-	switch {
-	case r.cfg.Policy == Cost || r.misplaced():
+	policy := r.cfg.Policy
+	if r.misplaced() {
+		policy = refine.Cost
+	}
+	switch policy.Search(r.snapshot()) {
+	case refine.ProbePromising:
 		r.startRound()
-	case r.cfg.Policy == HMTP:
+	case refine.Rejoin:
 		r.tree.Rewalk()
-	case r.cfg.Policy == Yoid:
+	case refine.ProbeRandom:
 		r.tryAnyone()
 	}
 }

@@ -1,12 +1,14 @@
 package refine
 
 import (
+	"slices"
 	"time"
 
 	"github.com/yoidnet/overlay/internal/hmtp"
 	"github.com/yoidnet/overlay/internal/wire"
 	"github.com/yoidnet/overlay/internal/wire/clock"
 	"github.com/yoidnet/overlay/internal/wire/event"
+	"github.com/yoidnet/overlay/refine"
 )
 
 // A round probes members a few at a time, each batch chosen by what the last
@@ -31,8 +33,7 @@ type round struct {
 // and adopts it or gives it the old one.
 type move struct {
 	to, displace *entry
-	swap         bool
-	price
+	refine.Move
 }
 
 // ownPlace is nil unless this member is free to move and knows where it is.
@@ -44,8 +45,7 @@ func (r *Refiner) ownPlace() *wire.Place {
 }
 
 func (r *Refiner) startRound() {
-	place := r.ownPlace()
-	if place == nil || !r.fleeing() && (onLAN(place.Path) && !r.outranksParent() || r.parent.bad(r.clock.Now)) {
+	if r.ownPlace() == nil {
 		return
 	}
 	path := r.tree.Rootpath()
@@ -61,16 +61,6 @@ func (r *Refiner) startRound() {
 		r.round.batches = eagerBatches
 	}
 	r.probeBatch(r.round)
-}
-
-// onLAN reports whether no link between the root and a member leaves a LAN.
-func onLAN(path []wire.Step) bool {
-	for _, s := range path {
-		if s.Delay > 0 {
-			return false
-		}
-	}
-	return true
 }
 
 func (r *Refiner) probeBatch(rd *round) {
@@ -113,8 +103,8 @@ func (r *Refiner) note(e *entry, a *hmtp.Answer) {
 	e.nearest, e.rtt, e.class = a.Nearest(), max(a.RTT, 1), a.Info.Class
 	e.promise = unknown
 	if mine := r.Place(); mine != nil && a.Info.Place != nil {
-		if p, ok := priceMove(mine.Path, a.Info.Place.Path, e.delay()); ok {
-			e.answer, e.promise, e.thin = a, p.gain/p.load, a.Info.Place.Thin
+		if p, ok := (&refine.Snapshot{Path: steps(mine.Path)}).Promise(refine.Candidate{Path: steps(a.Info.Place.Path), Delay: e.delay()}); ok {
+			e.answer, e.promise, e.thin = a, p, a.Info.Place.Thin
 		}
 	}
 	if e.class < r.cfg.Class && !r.fleeing() {
@@ -143,54 +133,14 @@ func (r *Refiner) endRound(rd *round) {
 }
 
 func (r *Refiner) bestMove(probed []*entry) (best move, found bool) {
-	mine, most := r.ownPlace(), 0.0
-	if mine == nil {
+	if r.ownPlace() == nil {
 		return move{}, false
 	}
-	consider := func(m move) {
-		if m, ok := r.priced(mine, m); ok && r.bar().excess(m.price) > most {
-			best, most, found = m, r.bar().excess(m.price), true
-		}
+	moves := refine.Cost.Moves(r.snapshot(probed...))
+	if len(moves) == 0 {
+		return move{}, false
 	}
-	for _, e := range probed {
-		if e.answer == nil {
-			continue
-		}
-		consider(move{to: e})
-		if path := e.answer.Info.Place.Path; len(path) > 1 {
-			if above := r.book.find(path[len(path)-2].Node); above != nil {
-				consider(move{to: above, displace: e})
-				consider(move{to: above, displace: e, swap: true})
-			}
-		}
-	}
-	return best, found
-}
-
-// priced fills in the price of a move, and fails if it cannot be made.
-func (r *Refiner) priced(mine *wire.Place, m move) (_ move, ok bool) {
-	to, other := m.to, m.displace
-	if to.rtt == 0 || to.contact.Node == r.parent.Contact.Node || r.avoids(to.contact.Node) || to.thin && !r.fleeing() || !r.keepsOrder(m) {
-		return m, false
-	}
-	if other == nil {
-		if to.answer != nil && to.answer.Info.Room {
-			m.price, ok = priceMove(mine.Path, to.answer.Info.Place.Path, to.delay())
-		}
-		return m, ok
-	}
-	if other.answer == nil || r.fleeing() {
-		return m, false
-	}
-	switch path := other.answer.Info.Place.Path; {
-	case len(path) < 2 || path[len(path)-2].Node != to.contact.Node:
-	case m.swap:
-		m.price, ok = priceSwap(mine.Path, path, to.delay(), other.delay())
-		ok = ok && r.parent.Contact.Reach == wire.Open
-	case r.tree.Spare() > 0 && !r.thin():
-		m.price, ok = priceTakeover(mine.Path, path, to.delay(), other.delay())
-	}
-	return m, ok
+	return move{r.book.find(wire.Node(moves[0].To)), r.book.find(wire.Node(moves[0].Other)), moves[0]}, true
 }
 
 // confirm makes a move that has passed its trial, if it still pays.
@@ -203,9 +153,10 @@ func (r *Refiner) confirm(m move, link wire.Link) {
 	r.probeAll(r.round, entries, func() {
 		if mine := r.ownPlace(); mine != nil && m.to.answer != nil && r.tree.Trying() == link {
 			m.to.rtt = min(m.to.rtt, max(2*r.host.Read(link).Delay, 1))
-			if m, ok := r.priced(mine, m); ok && r.bar().excess(m.price) > 0 {
+			same := func(o refine.Move) bool { return o.Kind == m.Kind && o.To == m.To && o.Other == m.Other }
+			if slices.ContainsFunc(refine.Cost.Moves(r.snapshot(entries...)), same) {
 				change := r.tree.Move
-				if m.swap {
+				if m.Kind == refine.Swap {
 					change = r.tree.Swap
 				}
 				change(m.to.answer, displace, event.Refine)

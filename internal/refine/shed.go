@@ -1,13 +1,13 @@
 package refine
 
 import (
-	"cmp"
 	"slices"
 	"time"
 
 	"github.com/yoidnet/overlay/internal/wire"
 	"github.com/yoidnet/overlay/internal/wire/clock"
 	"github.com/yoidnet/overlay/internal/wire/event"
+	"github.com/yoidnet/overlay/refine"
 )
 
 // Loss overrides delay (Yoid 5.3.2.2). A member whose downstream links all
@@ -72,7 +72,7 @@ func (r *Refiner) watchLoss() {
 		return
 	}
 	r.sendLossprints()
-	if r.overloaded(downstream) {
+	if fanout, _ := refine.LocateLoss(r.lossprints(r.neighbors)); fanout {
 		r.relieve(downstream)
 	}
 	r.watchParent()
@@ -92,25 +92,6 @@ func (r *Refiner) bottleneck(downstream []*neighbor) bool {
 	f := &r.relief
 	keepsUp := slices.ContainsFunc(downstream, func(n *neighbor) bool { return n.lateFor < thinBeats })
 	return !keepsUp && len(downstream) > 1 && f.inflow > thinFactor*f.outflow && r.clock.Now >= f.judgeFrom
-}
-
-// overloaded reports whether the trouble is on this member's own access link:
-// all that it sends suffers, and so do at least two of its links.
-func (r *Refiner) overloaded(downstream []*neighbor) bool {
-	now, bad, excused := r.clock.Now, 0, false
-	for _, n := range r.neighbors {
-		if n.bad(now) && !n.blamesItself(now) || n.suffers() {
-			bad++
-		}
-		excused = excused || n.blamesItself(now)
-	}
-	for _, n := range downstream {
-		// Fewer copies shorten any queue, but do not cure a network that loses everywhere.
-		if n.lateFor < lateBeats && (!n.lossy || excused) {
-			return false
-		}
-	}
-	return len(downstream) > 0 && bad >= 2
 }
 
 // relieve sheds what the growth of the queue says is too much.
@@ -136,11 +117,10 @@ func (r *Refiner) relieve(downstream []*neighbor) {
 // the greatest loss, and among equals the newest.
 func (r *Refiner) shed(links []*neighbor, keep int) {
 	links = slices.DeleteFunc(slices.Clone(links), func(n *neighbor) bool { return n.Foster && !n.Parent })
-	worse := func(n *neighbor) int { return int(n.lost / max(n.sent, 1) / lossLimit) }
-	slices.SortStableFunc(links, func(a, b *neighbor) int { return cmp.Compare(worse(a), worse(b)) })
 	left, f := len(links), &r.relief
-	for _, n := range slices.Backward(links) {
-		if left <= keep || n.Parent || !r.tree.Shed(n.Link) {
+	for _, i := range refine.KickOut(r.lossprints(links)) {
+		n := links[i]
+		if left <= keep || !r.tree.Shed(n.Link) {
 			continue
 		}
 		left--
@@ -159,8 +139,8 @@ func (r *Refiner) shed(links []*neighbor, keep int) {
 
 func (r *Refiner) watchParent() {
 	f, p, now := &r.relief, r.parent, r.clock.Now
-	draining := p != nil && p.lateFor > 0 && !p.lossy && !p.last.Expiring && p.growth < 0
-	if f.parentBadFor++; p == nil || !p.bad(now) || p.blamesItself(now) || draining || now < f.judgeFrom {
+	_, lossy := refine.LocateLoss(r.lossprints(r.neighbors))
+	if f.parentBadFor++; !lossy || now < f.judgeFrom {
 		f.parentBadFor = 0
 	}
 	switch {

@@ -7,6 +7,7 @@ import (
 
 	"github.com/yoidnet/overlay/internal/wire"
 	"github.com/yoidnet/overlay/internal/wire/clock"
+	"github.com/yoidnet/overlay/refine"
 )
 
 // Each member tells its parent the sums of its subtree, and its children its
@@ -16,9 +17,6 @@ const (
 	holdDown = 300 * time.Millisecond
 	// Below lanDelay, what varies in a delay is the hosts' load and not the path.
 	lanDelay = time.Millisecond
-	// A root gives its role to a child whose subtree sends rootShare of the
-	// traffic. It is well over half, so that the role does not come back.
-	rootShare = 0.6
 	// The role rests for rootDwell at each member, and for rootCalm after a join
 	// or a repair, whose outcome may yet change the centre.
 	rootDwell   = 2 * time.Second
@@ -26,6 +24,7 @@ const (
 	sturdyAfter = 8 // beats
 	// Up to smallGroup members, a few joins or departures look like a jump.
 	smallGroup = 128
+	leastRate  = 8
 )
 
 // standing is what a member knows and has said of its place.
@@ -163,7 +162,7 @@ func (r *Refiner) tell() {
 // that was priced by such sums would cause the next jump.
 func (r *Refiner) watchTop(now wire.Step) {
 	s := &r.standing
-	if differ(s.top.Members, now.Members, max(s.top.Members, smallGroup), 8) || differ(s.top.Rate, now.Rate, max(s.top.Rate, now.Rate, 4*idleRate), 2) {
+	if differ(s.top.Members, now.Members, max(s.top.Members, smallGroup), 8) || differ(s.top.Rate, now.Rate, max(s.top.Rate, now.Rate, leastRate), 2) {
 		s.jumpedAt = r.clock.Now
 	}
 	s.top = now
@@ -211,33 +210,18 @@ func (r *Refiner) offerRoot() {
 	if !r.tree.IsRoot() || r.cfg.Plan {
 		return
 	}
-	if heir := r.higherChild(); heir != nil {
-		r.tree.Handover(heir.Link)
+	s := r.snapshot()
+	byClass := *s
+	byClass.Children = slices.DeleteFunc(slices.Clone(s.Children), func(c refine.Child) bool { return !r.tree.MayInherit(r.child(c.ID).Contact) })
+	if m, ok := refine.ByClass(&byClass); ok {
+		r.tree.Handover(r.child(m.To).Link)
 		return
 	}
-	if r.cfg.Policy != Cost || r.saturated() || r.shaken() && !r.uplink.shed || r.clock.Now < r.standing.offerFrom {
+	if r.saturated() || r.clock.Now < r.standing.offerFrom {
 		return
 	}
-	sums := r.sums()
-	g := group{members: float64(sums.Members), rate: float64(sums.Rate)}
-	var heir *neighbor
-	most := rootShare
-	if r.uplink.shed || len(r.neighbors) == 1 && r.neighbors[0].lateFor >= lateBeats {
-		most = -1 // anybody else
-	}
-	for _, n := range r.neighbors {
-		if n.sums.Planner && !n.Foster && n.sums.Class >= r.cfg.Class {
-			heir = n
-			break
-		}
-		willing := !n.Foster && r.clock.Now-n.since >= rootDwell && n.sums.Far && n.sums.Sturdy &&
-			(n.sums.Class >= r.cfg.Class || r.uplink.shed)
-		if share := g.weigh(n.sums.Members, n.sums.Rate).share; willing && share > most {
-			heir, most = n, share
-		}
-	}
-	if heir != nil {
+	if moves := r.cfg.Policy.Moves(s); len(moves) > 0 {
 		r.standing.offerFrom = r.clock.Now + rootDwell
-		r.tree.Handover(heir.Link)
+		r.tree.Handover(r.child(moves[0].To).Link)
 	}
 }

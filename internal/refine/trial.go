@@ -1,7 +1,6 @@
 package refine
 
 import (
-	"math"
 	"slices"
 	"time"
 
@@ -9,6 +8,7 @@ import (
 	"github.com/yoidnet/overlay/internal/wire"
 	"github.com/yoidnet/overlay/internal/wire/clock"
 	"github.com/yoidnet/overlay/internal/wire/event"
+	"github.com/yoidnet/overlay/refine"
 )
 
 // A trial is a tentative link to a would-be parent, which names a sample of the
@@ -24,10 +24,6 @@ const (
 	maxSampled = 8 * trialSamples
 	// maxWatchers is the thesis's limit of trials that a member serves at once.
 	maxWatchers = 5
-	// leadMargin, in milliseconds, is how far a feed may fall short of its price.
-	leadMargin = 10
-	// yoidLead is the thesis's threshold for a move.
-	yoidLead = 50
 )
 
 type trial struct {
@@ -75,12 +71,12 @@ func (r *Refiner) advanceTrial() {
 	if t.link = r.tree.Trying(); t.link == 0 {
 		return
 	}
-	if r.fleeing() || r.cfg.Policy == Cost && r.sampler.lastBatches < minSamples/2 {
+	if r.fleeing() || r.cfg.Policy == refine.Cost && r.sampler.lastBatches < minSamples/2 {
 		t.endAt = r.clock.After(0) // no time, or too quiet, for samples
 		return
 	}
 	t.every, t.endAt = 1+r.sampler.lastBatches/(2*trialSamples), r.clock.After(trialTime)
-	if r.cfg.Policy == Yoid {
+	if r.cfg.Policy == refine.Yoid {
 		t.endAt = r.clock.After(minSamples * trialTime)
 	}
 	r.host.Send(t.link, &wire.Trial{Every: t.every})
@@ -140,38 +136,31 @@ func (r *Refiner) sight(batch wire.Sample, when func(*sighting) *clock.Time) {
 	if seen := when(&t.batches[at]); *seen == 0 {
 		*seen = r.clock.Now
 	}
-	if n, _, _ := t.lead(); n >= trialSamples {
+	if len(t.leads()) >= trialSamples {
 		t.endAt = r.clock.After(0)
 	}
 }
 
-// lead sums up by how many milliseconds the tentative link was ahead.
-func (t *trial) lead() (n int, mean, standardError float64) {
-	var sum, squares float64
+// leads says by how much the tentative link was ahead.
+func (t *trial) leads() (leads []time.Duration) {
 	for _, s := range t.batches {
 		if s.byTree != 0 && s.byTrial != 0 {
-			lead := millis(s.byTree - s.byTrial)
-			n, sum, squares = n+1, sum+lead, squares+lead*lead
+			leads = append(leads, s.byTree-s.byTrial)
 		}
 	}
-	if n < 2 {
-		return n, sum, 0
-	}
-	mean = sum / float64(n)
-	return n, mean, math.Sqrt(max(squares-sum*mean, 0) / float64(n*(n-1)))
+	return leads
 }
 
 func (r *Refiner) endTrial() {
 	t := r.trial
 	r.trial = nil
-	n, lead, standardError := t.lead()
 	switch {
 	case t.link == 0 || r.tree.Trying() != t.link:
-	case r.cfg.Policy == Yoid && t.move.to.rtt == 0:
-		if n >= minSamples && lead > yoidLead {
+	case r.cfg.Policy == refine.Yoid && t.move.to.rtt == 0:
+		if refine.Yoid.Passes(t.move.Move, t.leads()) {
 			r.tree.Move(t.move.to.answer, 0, event.Refine)
 		}
-	case n < minSamples || lead+3*standardError+leadMargin >= t.move.lead:
+	case refine.Cost.Passes(t.move.Move, t.leads()):
 		r.confirm(t.move, t.link)
 		return
 	}
@@ -182,7 +171,7 @@ func (r *Refiner) endTrial() {
 // tryAnyone is Yoid's own rule: while data flows, put a random member on trial.
 func (r *Refiner) tryAnyone() {
 	known := r.tree.Known()
-	if len(known) == 0 || r.sampler.lastBatches == 0 {
+	if len(known) == 0 {
 		return
 	}
 	r.wake()

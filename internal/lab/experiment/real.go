@@ -8,7 +8,6 @@ import (
 	"time"
 
 	"github.com/yoidnet/overlay/internal/lab/topology"
-	"github.com/yoidnet/overlay/internal/refine"
 )
 
 // Limits of a real run. The coordinator keeps every delivery in memory.
@@ -23,7 +22,7 @@ type Workload struct {
 	SendFrom, Duration time.Duration
 	Interval           time.Duration
 	Size, MaxNeighbors int
-	Policy             refine.Policy
+	Policy             Policy
 	Jitter             float64
 }
 
@@ -36,7 +35,7 @@ func (p *Plan) Workload() Workload {
 // Check holds a workload that came over the network to a scenario's limits.
 func (w Workload) Check() error {
 	if len(w.Sends) > maxRealMembers || w.Duration > maxDuration || w.Interval < minInterval || w.Interval > maxDuration ||
-		w.Size < 0 || w.Size > maxSize || w.SendFrom < 0 || !(w.Jitter >= 0 && w.Jitter <= 1) {
+		w.Size < 0 || w.Size > maxSize || w.SendFrom < 0 || int(w.Policy) >= len(policies) || !(w.Jitter >= 0 && w.Jitter <= 1) {
 		return errors.New("the workload is beyond the limits of a scenario")
 	}
 	return nil

@@ -55,7 +55,7 @@ func (p *Plan) newRun(folder *Folder) *run {
 		Unchecked: true,
 
 		Network: p.network, Seed: s.seed, Jitter: s.jitter, OnEvent: r.onEvent, OnDelivery: r.onDelivery,
-		Configure: func(_ int, cfg *engine.Config) { cfg.MaxNeighbors, cfg.Policy = s.maxNeighbors, s.policy },
+		Configure: func(_ int, cfg *engine.Config) { cfg.MaxNeighbors, cfg.Policy = s.maxNeighbors, s.policy.Rule() },
 	})
 	r.awaitOrders()
 	return r

@@ -9,7 +9,6 @@ import (
 	"strings"
 	"time"
 
-	"github.com/yoidnet/overlay/internal/refine"
 	"github.com/yoidnet/overlay/internal/wire"
 )
 
@@ -37,7 +36,7 @@ type Scenario struct {
 	hosts        []int
 	absent       int
 	joinOver     time.Duration
-	policy       refine.Policy
+	policy       Policy
 	maxNeighbors int
 
 	senders  senders
@@ -169,25 +168,6 @@ func (s *Scenario) describe() []Setting {
 		described = append(described, Setting{faultFlag, f.text})
 	}
 	return described
-}
-
-var policies = map[string]refine.Policy{"default": refine.Cost, "hmtp": refine.HMTP, "yoid": refine.Yoid}
-
-func parsePolicy(text string) (refine.Policy, error) {
-	policy, ok := policies[strings.ToLower(text)]
-	if !ok {
-		return policy, fmt.Errorf("%q is no policy: choose default, hmtp or yoid", text)
-	}
-	return policy, nil
-}
-
-func formatPolicy(policy refine.Policy) string {
-	for name, p := range policies {
-		if p == policy {
-			return name
-		}
-	}
-	return ""
 }
 
 func parseSeed(text string) (uint64, error) {

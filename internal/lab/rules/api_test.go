@@ -15,7 +15,7 @@ import (
 
 func TestTheAPIIsKept(t *testing.T) {
 	exports := map[string]string{}
-	packages := goList(t, "-export", "-deps", module+"yoid/...", module+"rendezvous", module+"island", module+"hmtp", module+"transport")
+	packages := goList(t, "-export", "-deps", module+"yoid/...", module+"rendezvous", module+"island", module+"hmtp", module+"refine", module+"transport")
 	for _, p := range packages {
 		exports[p.ImportPath] = p.Export
 	}

@@ -21,7 +21,7 @@ var layers = [][]string{
 	{"internal/host/udpsocket"},
 	{"internal/refine"},
 	{"internal/hmtp", "internal/service/flood", "internal/service/datagram", "internal/service/presence"},
-	{"loopdetect", "internal/loopdetect", "internal/wire/signing"},
+	{"refine", "loopdetect", "internal/loopdetect", "internal/wire/signing"},
 	{"internal/wire/event"},
 	{"internal/wire", "internal/wire/clock"},
 }

@@ -53,7 +53,7 @@ func (s *stage) start(member int) *stay {
 
 // Configure implements tap.Tap.
 func (st *stay) Configure(cfg *engine.Config) {
-	cfg.Policy = st.stage.work.Policy
+	cfg.Policy = st.stage.work.Policy.Rule()
 	st.stage.locked(func() { st.log.Node = cfg.Self.Node })
 }
 

@@ -5,7 +5,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/yoidnet/overlay/internal/refine"
+	"github.com/yoidnet/overlay/refine"
 )
 
 const maxGroup = 200
@@ -110,6 +110,7 @@ func drawPlan(d dice) plan {
 	if d.oneIn(3) {
 		p.bursts, p.mergeAbove = d.scale(5, 100), d.below(2)*d.between(2, 4)
 	}
+	p.policy = refine.Cost
 	if d.oneIn(8) {
 		p.policy = []refine.Policy{refine.HMTP, refine.Yoid}[d.below(2)]
 	}

@@ -3,26 +3,25 @@ package refine
 import (
 	"slices"
 	"time"
-
-	"github.com/yoidnet/overlay/internal/wire"
 )
 
 // The group's cost is the delay from each sender to each member, weighted by
 // the sender's share of the traffic, plus lambda times the delay of each link.
 // Regrouped by link, that is the sum of each link's delay times its load, and
 // the load follows from the sums of the subtree below. A move changes only the
-// links on two rootpaths, so two Places price it exactly. Costs are in
+// links on two rootpaths, so two rootpaths price it exactly. Costs are in
 // milliseconds.
 
 const (
 	// lambda is the worth of a short link: 1 ms less of it equals 1 ms less
-	// delay for lambda members.
+	// delay for lambda members. A guess.
 	lambda = 2
 	// idleRate, in bytes a second, is spread over all members, so that they
-	// have equal shares in a silent group.
+	// have equal shares in a silent group. Any rate that real traffic dwarfs will do.
 	idleRate = 2
 	// hop is added to each link's delay. Without it, members that lie on the way
 	// to others join their paths for free, and depth grows far faster than log n.
+	// Its size is a guess.
 	hop = time.Millisecond
 )
 
@@ -35,8 +34,8 @@ type weight struct{ members, share float64 }
 func (w weight) plus(o weight) weight  { return weight{w.members + o.members, w.share + o.share} }
 func (w weight) minus(o weight) weight { return weight{w.members - o.members, w.share - o.share} }
 
-func (g group) weigh(members, rate uint32) weight {
-	return weight{float64(members), (float64(rate) + idleRate*float64(members)/g.members) / (g.rate + idleRate)}
+func (g group) of(s Step) weight {
+	return weight{float64(s.Members), (float64(s.Rate) + idleRate*float64(s.Members)/g.members) / (g.rate + idleRate)}
 }
 
 // load is the cost of each millisecond of the link above a subtree.
@@ -49,13 +48,13 @@ func millis(d time.Duration) float64 { return float64(d) / float64(time.Millisec
 // fork is two rootpaths from where they part: the mover's and its target's.
 type fork struct {
 	group
-	mine, theirs []wire.Step
+	mine, theirs []Step
 }
 
 // newFork fails if the paths are of two trees, or if the target is below the mover.
-func newFork(mine, theirs []wire.Step) (fork, bool) {
+func newFork(mine, theirs []Step) (fork, bool) {
 	shared := 0
-	for shared < len(mine) && shared < len(theirs) && mine[shared].Node == theirs[shared].Node {
+	for shared < len(mine) && shared < len(theirs) && mine[shared].ID == theirs[shared].ID {
 		shared++
 	}
 	if shared == 0 || shared == len(mine) {
@@ -72,8 +71,8 @@ func newFork(mine, theirs []wire.Step) (fork, bool) {
 
 // nested returns a path in which each link bears the cost of a hop, and each
 // subtree holds the next, as it would if no news were on its way up.
-func nested(path []wire.Step) []wire.Step {
-	path = append([]wire.Step(nil), path...)
+func nested(path []Step) []Step {
+	path = append([]Step(nil), path...)
 	for i := range path {
 		path[i].Delay += hop
 	}
@@ -83,8 +82,6 @@ func nested(path []wire.Step) []wire.Step {
 	}
 	return path
 }
-
-func (g group) of(s wire.Step) weight { return g.weigh(s.Members, s.Rate) }
 
 // price is what a move would do for the group.
 type price struct {
@@ -97,7 +94,7 @@ type price struct {
 }
 
 // priceMove prices hanging the last of mine under the last of theirs, at delay.
-func priceMove(mine, theirs []wire.Step, delay time.Duration) (price, bool) {
+func priceMove(mine, theirs []Step, delay time.Duration) (price, bool) {
 	f, ok := newFork(mine, theirs)
 	if !ok {
 		return price{}, false
@@ -110,7 +107,7 @@ func (f fork) move(delay time.Duration) price {
 	moved := f.of(self)
 	p := price{load: f.load(moved), lead: millis(self.Delay - delay)}
 	p.gain, p.span = p.load*p.lead+f.shift(moved), p.load*millis(max(self.Delay, delay))
-	outside := max(1-moved.share, 1e-9)
+	outside := max(1-moved.share, 1e-9) // the share of the other senders, which must not round to zero
 	for _, s := range f.mine[:len(f.mine)-1] {
 		p.lead += millis(s.Delay) * (1 - 2*(f.of(s).share-moved.share)/outside)
 	}
@@ -122,7 +119,7 @@ func (f fork) move(delay time.Duration) price {
 
 // priceTakeover prices taking the slot of the last of theirs, and adopting it.
 // The delays are those to its parent and to itself. It may be an ancestor.
-func priceTakeover(mine, theirs []wire.Step, toParent, toChild time.Duration) (price, bool) {
+func priceTakeover(mine, theirs []Step, toParent, toChild time.Duration) (price, bool) {
 	last := len(theirs) - 1
 	toParent, toChild = toParent+hop, toChild+hop
 	f, ok := newFork(mine, theirs)
@@ -130,7 +127,7 @@ func priceTakeover(mine, theirs []wire.Step, toParent, toChild time.Duration) (p
 		return price{}, false
 	}
 	moved := f.of(f.mine[len(f.mine)-1])
-	var child wire.Step
+	var child Step
 	var adopted weight
 	if len(f.theirs) > 0 {
 		child = f.theirs[len(f.theirs)-1]
@@ -148,7 +145,7 @@ func priceTakeover(mine, theirs []wire.Step, toParent, toChild time.Duration) (p
 
 // priceSwap prices changing places with the last of theirs. The delay between
 // that one and the mover's parent is unknown, and taken at its worst.
-func priceSwap(mine, theirs []wire.Step, toParent, toChild time.Duration) (price, bool) {
+func priceSwap(mine, theirs []Step, toParent, toChild time.Duration) (price, bool) {
 	f, ok := newFork(mine, theirs)
 	if !ok || len(f.theirs) == 0 {
 		return price{}, false

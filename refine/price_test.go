@@ -6,8 +6,6 @@ import (
 	"slices"
 	"testing"
 	"time"
-
-	"github.com/yoidnet/overlay/internal/wire"
 )
 
 // model is a whole tree, which computes its cost from the definition.
@@ -62,15 +60,15 @@ func (m model) cost() (sum float64) {
 	return sum
 }
 
-func (m model) path(v int) []wire.Step {
-	step := wire.Step{Node: wire.Node(v + 1)}
+func (m model) path(v int) []Step {
+	step := Step{ID: uint64(v + 1)}
 	for u := range m.parent {
 		if m.below(u, v) {
 			step.Members, step.Rate = step.Members+1, step.Rate+m.rate[u]
 		}
 	}
 	if m.parent[v] < 0 {
-		return []wire.Step{step}
+		return []Step{step}
 	}
 	step.Delay = m.delay(v, m.parent[v])
 	return append(m.path(m.parent[v]), step)
