@@ -34,8 +34,10 @@ func toHigherChild(s *Snapshot) (m Move, found bool) {
 
 func (s *Snapshot) outranksParent() bool { return len(s.Path) > 1 && s.parent().Class < s.self().Class }
 
-// mayHangBelow reports whether c's class allows it to be the parent. Loss overrides class.
-func (s *Snapshot) mayHangBelow(c *Candidate) bool { return c.Class >= s.self().Class || s.Fleeing }
+// Admits reports whether the member may hang below one of a class. Loss overrides class.
+func (s *Snapshot) Admits(class int) bool {
+	return len(s.Path) == 0 || class >= s.self().Class || s.Fleeing
+}
 
 // mayDisplace reports whether c would outrank neither this member nor its parent,
 // one of which it will hang below.

@@ -134,7 +134,7 @@ func (s *Snapshot) movesBy(c *Candidate) (moves []pricedMove) {
 
 // mayFeed reports whether c is fit to be the parent.
 func (s *Snapshot) mayFeed(c *Candidate) bool {
-	return s.mayJoin(c.ID) && s.mayHangBelow(c) && (!c.Thin || s.Fleeing)
+	return s.mayJoin(c.ID) && s.Admits(c.Class) && (!c.Thin || s.Fleeing)
 }
 
 // parentOf returns nil unless c's parent is a candidate too.

@@ -10,6 +10,8 @@ const (
 	latencyThreshold = 50 * time.Millisecond
 	// minSamples is the least number of samples that proves anything. A guess.
 	minSamples = 4
+	// trialInterval is how soon the next candidate is tried. A guess.
+	trialInterval = 4 * time.Second
 )
 
 // latencyRefinement is Yoid's section 5.3.2.1. A member opens a tentative link to a
@@ -19,7 +21,9 @@ type latencyRefinement struct{}
 
 func (latencyRefinement) String() string { return "yoid" }
 
-func (latencyRefinement) Traits() Traits { return Traits{KeepsFirstParent: true} }
+func (latencyRefinement) Traits() Traits {
+	return Traits{Interval: trialInterval, KeepsFirstParent: true}
+}
 
 func (latencyRefinement) Search(s *Snapshot) Search {
 	if !s.Receiving { // a trial would have nothing to compare

@@ -39,7 +39,7 @@ func New(cfg Config, host Host, now clock.Time) *Engine {
 	legacy := &clock.Clock{Now: now, Next: clock.Never}
 	p.tree = newTree(&p.step, cfg, legacy)
 	p.step.Tree = p.tree
-	p.services = newServices(&p.step, cfg, host, p.tree, legacy)
+	p.services = newServices(&p.step, cfg, host, legacy)
 	p.tree.services = p.services
 	if !cfg.Outside {
 		p.tree.Join(&p.step)

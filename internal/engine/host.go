@@ -55,7 +55,7 @@ type Config struct {
 	RetainFor    time.Duration
 	StallTimeout time.Duration
 	Policy       refine.Policy
-	// Audience, Class and Plan are as in refine.Config, and optional too.
+	// Audience, Class and Plan are as in refinement.Config, and optional too.
 	Class    wire.Class
 	Audience uint32
 	Plan     bool

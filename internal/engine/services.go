@@ -6,6 +6,7 @@ import (
 	"github.com/yoidnet/overlay/internal/service"
 	"github.com/yoidnet/overlay/internal/service/flood"
 	"github.com/yoidnet/overlay/internal/service/presence"
+	"github.com/yoidnet/overlay/internal/service/refinement"
 	"github.com/yoidnet/overlay/internal/service/twin"
 	"github.com/yoidnet/overlay/internal/wire"
 	"github.com/yoidnet/overlay/internal/wire/clock"
@@ -19,7 +20,7 @@ type Services struct {
 	Census    *Census
 	Twin      *twin.Service
 
-	refinement *refinement
+	refinement *refinement.Service
 	all        []service.Service
 	can        wire.Capabilities
 }
@@ -27,7 +28,7 @@ type Services struct {
 // newServices lists the services, in the order in which they are told of events and
 // asked for frames. Subscriptions and presence go before messages, so that whoever
 // has read a message knows of all that its sender did before.
-func newServices(s *service.Step, cfg Config, host Host, t *tree, legacy *clock.Clock) *Services {
+func newServices(s *service.Step, cfg Config, host Host, legacy *clock.Clock) *Services {
 	self, all := wire.Origin{ID: cfg.ID, Node: cfg.Self.Node}, new(Services)
 	add(all, new(reading))
 	all.Datagrams = add(all, newDatagrams(s, self, cfg, host, legacy))
@@ -38,7 +39,9 @@ func newServices(s *service.Step, cfg Config, host Host, t *tree, legacy *clock.
 	}))
 	all.Census = add(all, newCensus(s, wire.Member{Origin: self, Name: cfg.Name}, all.Messages, all.Datagrams, legacy))
 	all.Twin = add(all, twin.New(self))
-	all.refinement = add(all, newRefinement(s, cfg, t, all.Messages, all.Datagrams, legacy))
+	all.refinement = add(all, refinement.New(refinement.Config{
+		Policy: cfg.Policy, Audience: cfg.Audience, Class: cfg.Class, Plan: cfg.Plan, Queues: queues{all},
+	}))
 	return all
 }
 

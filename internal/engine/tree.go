@@ -6,6 +6,7 @@ import (
 
 	"github.com/yoidnet/overlay/internal/hmtp"
 	"github.com/yoidnet/overlay/internal/service"
+	"github.com/yoidnet/overlay/internal/service/refinement"
 	"github.com/yoidnet/overlay/internal/wire"
 	"github.com/yoidnet/overlay/internal/wire/clock"
 	"github.com/yoidnet/overlay/internal/wire/event"
@@ -63,10 +64,14 @@ func (t *tree) Frame(s *service.Step, k *service.Link, f wire.Frame) {
 	}
 }
 
-func (t *tree) Packet(_ *service.Step, from netip.AddrPort, f wire.Frame) {
-	if !t.services.refinement.Ignores(f) {
-		t.HandlePacket(from, f)
+func (t *tree) Packet(s *service.Step, from netip.AddrPort, f wire.Frame) {
+	if probe, ok := f.(*wire.Probe); ok && probe.Optional {
+		s.Tell(refinement.Glanced{})
+		if t.services.refinement.Strained(s) {
+			return
+		}
 	}
+	t.HandlePacket(from, f)
 }
 
 func (t *tree) LinkChanged(_ *service.Step, k *service.Link, c service.Change) {
@@ -157,7 +162,7 @@ func (h treeHost) Register(req *wire.Register)      { h.t.step.Tell(service.Regi
 func (h treeHost) Notify(e event.Event)             { h.t.step.Notify(e) }
 func (h treeHost) Begun() bool                      { return h.t.services.Messages.Begun() }
 func (h treeHost) Delay(id wire.Link) time.Duration { return h.t.step.Links.Delay(h.t.link(id)) }
-func (h treeHost) Place() *wire.Place               { return h.t.services.refinement.Place() }
+func (h treeHost) Place() *wire.Place               { return h.t.services.refinement.Place(h.t.step) }
 func (h treeHost) CaughtUp(id wire.Link) bool       { return h.t.services.caughtUp(h.t.step, h.t.link(id)) }
 
 func (h treeHost) SendPacket(to netip.AddrPort, f wire.Frame) {

@@ -1,4 +1,4 @@
-package refine
+package planned
 
 import (
 	"container/heap"
@@ -10,6 +10,7 @@ import (
 // Its cost is each site's delay from the root, times its audience. To minimise
 // that under a limit of children is Lcast's MADDBST problem (Coras, 3.2.1).
 
+// Both are guesses.
 const (
 	maxPasses = 12
 	// A move must save minSaving milliseconds for each listener that it moves.
@@ -114,7 +115,8 @@ func grow(sites []site, stopped func() bool) *layout {
 	used, placed := make([]int, len(sites)), make([]bool, len(sites))
 	for open := (offers{{}}); len(open) > 0 && !stopped(); {
 		o := open[0]
-		if heap.Pop(&open); placed[o.site] || o.site != 0 && used[o.up.site] >= sites[o.up.site].slots {
+		heap.Pop(&open)
+		if placed[o.site] || o.site != 0 && used[o.up.site] >= sites[o.up.site].slots {
 			continue
 		}
 		up[o.site], placed[o.site], depth[o.site] = o.up, true, depth[o.up.site]+o.up.delay
@@ -142,11 +144,13 @@ func (l *layout) improve(stopped func() bool) {
 			if stopped() {
 				return
 			}
-			changed = l.improveSite(v) || changed
+			moved := l.improveSite(v)
+			changed = changed || moved
 		}
 	}
 }
 
+// improveSite makes the best move of v, and reports whether there was one.
 func (l *layout) improveSite(v int) bool {
 	var to, evictedTo edge
 	best, evicted := 0.0, 0
@@ -168,7 +172,8 @@ func (l *layout) improveSite(v int) bool {
 	if best == 0 {
 		return false
 	}
-	if l.hang(v, to); evicted != 0 {
+	l.hang(v, to)
+	if evicted != 0 {
 		l.hang(evicted, evictedTo)
 	}
 	l.measure()

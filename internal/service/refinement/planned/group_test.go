@@ -1,4 +1,4 @@
-package refine_test
+package planned_test
 
 import (
 	"testing"

@@ -1,4 +1,4 @@
-package refine
+package planned
 
 import (
 	"math/rand/v2"

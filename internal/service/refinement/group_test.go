@@ -1,4 +1,4 @@
-package refine_test
+package refinement_test
 
 import (
 	"fmt"

@@ -1,4 +1,4 @@
-package refine
+package planned
 
 import (
 	"slices"
@@ -7,14 +7,14 @@ import (
 )
 
 // A plan must save planGain of the cost. One made from scratch moves nearly
-// everybody, and must beat the other by freshGain.
+// everybody, and must beat the other by freshGain. Both are guesses.
 const (
 	planGain  = 0.01
 	freshGain = 0.03
 )
 
 // Planning is the making of one plan from one survey, which takes seconds in a
-// large group. It shares nothing with the refiner, so it may run beside it.
+// large group. It shares nothing with the Planner, so it may run beside it.
 type Planning struct {
 	reports   []wire.Reported
 	distances map[wire.Node][]wire.Distance // of earlier surveys, and after Run of this one
@@ -73,7 +73,8 @@ func (p *Planning) Run(stopped func() bool) {
 	before := best.cost()
 	best.improve(stopped)
 	if fresh := grow(sites, stopped); fresh != nil {
-		if fresh.improve(stopped); fresh.cost() < (1-freshGain)*best.cost() {
+		fresh.improve(stopped)
+		if fresh.cost() < (1-freshGain)*best.cost() {
 			best = fresh
 		}
 	}
@@ -83,7 +84,8 @@ func (p *Planning) Run(stopped func() bool) {
 	hops := make([]int, len(members))
 	for _, v := range best.order[1:] {
 		u := best.up[v].site
-		if hops[v] = hops[u] + 1; u != up[v].site && hops[v] < wire.MaxPlace {
+		hops[v] = hops[u] + 1
+		if u != up[v].site && hops[v] < wire.MaxPlace {
 			p.orders = append(p.orders, wire.Order{Member: members[v].Contact.Node, Parent: members[u].Contact, Depth: uint8(hops[v])})
 		}
 	}
