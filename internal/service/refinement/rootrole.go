@@ -22,7 +22,7 @@ const (
 // rootRole passes the root role on, no faster than the sums can follow, and judges
 // whether this member could bear it.
 type rootRole struct {
-	easyFor   int // beats with children, and no link that suffers
+	easyFor   int // beats with children, and no trouble of its own
 	notBefore clock.Time
 }
 
@@ -35,9 +35,13 @@ func (r *rootRole) took(now clock.Time, cause event.Cause) {
 }
 
 // beat keeps the role from a member that it could drown: every walk and many probes
-// go to the root. A leaf has no use for it, either.
+// go to the root. A leaf has no use for it, either. If data flows well to the children,
+// trouble on the link to the parent is the parent's, and a thin root must be able to
+// hand over all the same.
 func (r *rootRole) beat(ns *neighbors, overloaded bool) {
-	if overloaded || len(ns.all) < 2 || slices.ContainsFunc(ns.all, func(n *neighbor) bool { return n.flow.suffers() }) {
+	feeds := slices.ContainsFunc(ns.all, func(n *neighbor) bool { return !n.Parent && n.flow.sends })
+	suffers := slices.ContainsFunc(ns.all, func(n *neighbor) bool { return n.flow.suffers() && (!n.Parent || !feeds) })
+	if overloaded || len(ns.all) < 2 || suffers {
 		r.easyFor = 0
 	} else {
 		r.easyFor++
