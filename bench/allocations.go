@@ -39,7 +39,7 @@ func countAllocations() figures {
 
 // controlPlane lists the functions under which control frames are made or read, and timers run.
 var controlPlane = []string{
-	"wire.decodeBody", "cbor/v2.Marshal", "flood.(*link).nextSync", "flood.(*Log).settle", "engine.(*Engine).routeControl", "yoid.(*Group).tick",
+	"wire.decodeBody", "cbor/v2.Marshal", "flood.(*link).nextSync", "flood.(*Log).settle", "engine.(*Engine).routeControl", "yoid.(*stepper).tick",
 }
 
 // allocator returns the metric that a stack's allocations count toward, if any.

@@ -7,9 +7,10 @@ import (
 	"github.com/yoidnet/overlay/internal/wire"
 )
 
-// censusQueue runs one census at a time. A census that has begun may have passed
+// censuses runs one census at a time. A census that has begun may have passed
 // a newcomer by, so those who ask meanwhile share the next.
-type censusQueue struct {
+type censuses struct {
+	step    *stepper
 	next    *sharedCensus // nil while nobody waits for one
 	running bool
 }
@@ -20,48 +21,49 @@ type sharedCensus struct {
 	whole   bool
 }
 
-// census returns what arrange makes of a census that begins after the call.
-func (g *Group) census(ctx context.Context) (members []Member, whole bool, err error) {
-	if !g.lock() {
-		return nil, false, g.closedErr()
+// take returns what arrange makes of a census that begins after the call.
+func (q *censuses) take(ctx context.Context) (members []Member, whole bool, err error) {
+	if !q.step.lock() {
+		return nil, false, q.step.closedErr()
 	}
-	q := &g.censuses
 	if q.next == nil {
 		q.next = &sharedCensus{done: make(chan struct{})}
 	}
 	c := q.next
 	if !q.running {
 		q.running = true
-		g.workers.Go(func() { q.run(g) })
+		q.step.spawn(q.run)
 	}
-	g.unlock()
+	q.step.unlock()
 	select {
 	case <-c.done:
 		return slices.Clone(c.members), c.whole, nil
 	case <-ctx.Done():
 		return nil, false, ctx.Err()
-	case <-g.ctx.Done():
-		return nil, false, g.closedErr()
+	case <-q.step.ctx.Done():
+		return nil, false, q.step.closedErr()
 	}
 }
 
-func (q *censusQueue) run(g *Group) {
-	for g.lock() {
+func (q *censuses) run() {
+	for q.step.lock() {
 		c := q.next
-		if q.next, q.running = nil, c != nil; c == nil {
-			g.unlock()
+		q.next, q.running = nil, c != nil
+		if c == nil {
+			q.step.unlock()
 			return
 		}
-		ticket := g.services.Census.Take(g.step)
+		ticket := q.step.services.Census.Take(q.step.current)
 		var answers []wire.Member
 		var complete bool
-		err := g.await(g.ctx, func() bool {
+		err := q.step.await(q.step.ctx, func() bool {
 			if !complete {
-				answers, complete = g.services.Census.Members(ticket)
+				answers, complete = q.step.services.Census.Members(ticket)
 			}
 			return complete
 		})
-		if g.unlock(); err != nil {
+		q.step.unlock()
+		if err != nil {
 			return
 		}
 		c.members, c.whole = arrange(answers)

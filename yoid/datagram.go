@@ -15,35 +15,51 @@ const MaxDatagramSize = wire.MaxDatagram
 // whole and at most once, but may be lost or overtaken: a link that cannot keep
 // up drops the oldest, and [Group.Stats] counts that.
 func (g *Group) SendDatagram(channel string, data []byte) error {
-	d, err := g.newDatagram(channel, data)
+	d, err := g.datagrams.prepare(channel, data)
 	if err != nil {
 		return err
 	}
-	if !g.lock() {
-		return g.closedErr()
+	if !g.step.lock() {
+		return g.step.closedErr()
 	}
-	defer g.unlock()
-	g.sendDatagram(d)
+	defer g.step.unlock()
+	g.datagrams.send(d)
 	return nil
 }
 
-func (g *Group) newDatagram(channel string, data []byte) (wire.Datagram, error) {
+// datagramSender checks this member's datagrams, and gives each its channel's priority.
+type datagramSender struct {
+	step       *stepper
+	muted      bool            // another peer is the Source
+	priorities map[string]int8 // none is zero
+}
+
+// prepare needs no lock.
+func (ds *datagramSender) prepare(channel string, data []byte) (wire.Datagram, error) {
 	if err := checkChannel(channel); err != nil {
 		return wire.Datagram{}, err
 	}
 	if len(data) > MaxDatagramSize {
 		return wire.Datagram{}, fmt.Errorf("%w: a datagram of %d bytes, limit %d; use Send", ErrTooLarge, len(data), MaxDatagramSize)
 	}
-	if g.muted {
+	if ds.muted {
 		return wire.Datagram{}, ErrNotSource
 	}
 	return wire.Datagram{Channel: channel, Data: bytes.Clone(data)}, nil
 }
 
-// sendDatagram runs within a step.
-func (g *Group) sendDatagram(d wire.Datagram) {
-	d.Priority = g.priorities[d.Channel]
-	g.services.Datagrams.Send(g.step, d)
+// send runs within a step.
+func (ds *datagramSender) send(d wire.Datagram) {
+	d.Priority = ds.priorities[d.Channel]
+	ds.step.services.Datagrams.Send(ds.step.current, d)
+}
+
+func (ds *datagramSender) setPriority(channel string, priority int8) {
+	if priority == 0 {
+		delete(ds.priorities, channel)
+	} else {
+		ds.priorities[channel] = priority
+	}
 }
 
 // SetPriority ranks the datagrams that this member sends on a channel, from -3
@@ -56,24 +72,22 @@ func (g *Group) SetPriority(channel string, priority int) error {
 	if priority < -wire.MaxPriority || priority > wire.MaxPriority {
 		return fmt.Errorf("priority %d: use %d to %d", priority, -wire.MaxPriority, wire.MaxPriority)
 	}
-	if !g.lock() {
-		return g.closedErr()
+	if !g.step.lock() {
+		return g.step.closedErr()
 	}
-	defer g.unlock()
-	if g.priorities[channel] = int8(priority); priority == 0 {
-		delete(g.priorities, channel)
-	}
+	defer g.step.unlock()
+	g.datagrams.setPriority(channel, int8(priority))
 	return nil
 }
 
 // Subscribed reports whether another member wants a channel, so that a sender
 // can spare itself the work. Among thousands of channels it may err toward yes.
 func (g *Group) Subscribed(channel string) bool {
-	if !g.lock() {
+	if !g.step.lock() {
 		return false
 	}
-	defer g.unlock()
-	return g.services.Datagrams.Subscribed(channel)
+	defer g.step.unlock()
+	return g.step.services.Datagrams.Subscribed(channel)
 }
 
 func checkChannel(name string) error {

@@ -7,13 +7,13 @@ package yoid
 //
 // The key is that of the name and secret as this member wrote them. If they have
 // accents, which hosts may write in different ways, use [Group.ExportKeys].
-func (g *Group) ExportKey(label string) [32]byte { return g.listing.Ring()[0].Key.Export(label) }
+func (g *Group) ExportKey(label string) [32]byte { return g.registrar.ring()[0].Key.Export(label) }
 
 // ExportKeys returns ExportKey's key, and then those of the name and secret in
 // the Unicode forms NFC and NFD, where they differ. Any two members have one of
 // them in common: send under each, and accept any.
 func (g *Group) ExportKeys(label string) (keys [][32]byte) {
-	for _, k := range g.listing.Ring() {
+	for _, k := range g.registrar.ring() {
 		keys = append(keys, k.Key.Export(label))
 	}
 	return keys

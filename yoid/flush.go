@@ -3,6 +3,7 @@ package yoid
 import (
 	"context"
 	"fmt"
+	"time"
 
 	"github.com/yoidnet/overlay/internal/service/flood"
 )
@@ -16,20 +17,30 @@ import (
 // have expired in an outage. A member that is alone at a rendezvous server that
 // has just started waits about 12 s, for any running group to show itself.
 func (g *Group) Flush(ctx context.Context) error {
-	if !g.lock() {
-		return g.closedErr()
+	if !g.step.lock() {
+		return g.step.closedErr()
 	}
-	defer g.unlock()
-	return g.flush(ctx, false)
+	defer g.step.unlock()
+	return g.flusher.flush(ctx, false)
 }
 
-func (g *Group) flush(ctx context.Context, onlyLast bool) error {
-	g.publishStaged()
-	flush, state := g.services.Messages.Flush(g.step, onlyLast), flood.FlushPending
+// flusher turns the states of the engine's flushes into waits and errors.
+type flusher struct {
+	step      *stepper
+	progress  *progress
+	outbox    *outbox
+	retainFor time.Duration
+}
+
+// flush suspends a step until all have all of this member's messages, or only its last.
+func (f *flusher) flush(ctx context.Context, onlyLast bool) error {
+	f.outbox.publishStaged()
+	flush, state := f.step.services.Messages.Flush(f.step.current, onlyLast), flood.FlushPending
 	defer flush.Cancel()
 	changedFrom := func(old flood.FlushState) func() bool {
 		return func() bool {
-			if state = flush.State(); state < flood.FlushDone && g.left {
+			state = flush.State()
+			if state < flood.FlushDone && f.progress.hasLeft() {
 				state = flood.FlushDone
 			}
 			return state != old
@@ -41,11 +52,11 @@ func (g *Group) flush(ctx context.Context, onlyLast bool) error {
 		case flood.FlushDone:
 			return nil
 		case flood.FlushLost:
-			return fmt.Errorf("%w for longer than RetainFor (%v) or RetainBytes covers, so messages expired before they got out: send them again", ErrCutOff, g.cfg.RetainFor)
+			return fmt.Errorf("%w for longer than RetainFor (%v) or RetainBytes covers, so messages expired before they got out: send them again", ErrCutOff, f.retainFor)
 		case flood.FlushCutOff:
-			err = g.awaitNetwork(ctx, changedFrom(state))
+			err = f.awaitNetwork(ctx, changedFrom(state))
 		default:
-			err = g.awaitGroup(ctx, changedFrom(state))
+			err = f.progress.awaitGroup(ctx, changedFrom(state))
 		}
 		if err != nil {
 			return err
@@ -53,14 +64,15 @@ func (g *Group) flush(ctx context.Context, onlyLast bool) error {
 	}
 }
 
-func (g *Group) awaitNetwork(ctx context.Context, back func() bool) error {
-	patience, cancel := context.WithTimeout(ctx, g.cfg.RetainFor)
+func (f *flusher) awaitNetwork(ctx context.Context, back func() bool) error {
+	patience, cancel := context.WithTimeout(ctx, f.retainFor)
 	defer cancel()
-	switch err := g.await(patience, back); {
-	case err == nil || g.closed:
+	err := f.step.await(patience, back)
+	switch {
+	case err == nil || f.step.over():
 		return err
 	case ctx.Err() != nil:
 		return fmt.Errorf("%w, so its last messages may have reached nobody: check the network (%w)", ErrCutOff, err)
 	}
-	return fmt.Errorf("%w for %v, so its last messages may have reached nobody: check the network", ErrCutOff, g.cfg.RetainFor)
+	return fmt.Errorf("%w for %v, so its last messages may have reached nobody: check the network", ErrCutOff, f.retainFor)
 }

@@ -20,82 +20,91 @@ const (
 	dataReadBuffer    = 4 << 10
 )
 
-// maxSpareLinks is about twice what foster children, standbys, fetches and trials can take.
-const maxSpareLinks = 256
-
 var errMisplacedBatch = errors.New("messages on the control stream")
 
-// link runs one of the engine's links on QUIC. Its fields are under the group's lock.
+// link runs one of the engine's links on the transport, with a goroutine for each
+// way in, and one for each way out that is in use. None of them reaches the engine
+// once the link is closed.
 type link struct {
-	g      *Group
+	step   *stepper
 	id     wire.Link
-	conn   *transport.Link // nil during the dial
-	ctx    context.Context // ends when the link closes
+	lost   func(wire.Link, error) // is told, within a step, of an end that close did not cause
+	ctx    context.Context        // ends when the link closes
 	cancel context.CancelFunc
+	closed bool
+	conn   *transport.Link // nil during the dial
 
-	controlBacklog []byte // not nil while a goroutine is writing it
-	writer         writerState
-	wokenAgain     bool // by an effect of asking the engine for data
-	dataReady      chan struct{}
-	datagramsReady chan struct{}
-	streamsUsedAt  clock.Time
-	pushBack       time.Duration
+	control   controlWriter
+	data      dataWriter
+	datagrams datagramWriter
+
+	// pushBack is how long Send has waited for those beyond this link.
+	pushBack time.Duration
 }
 
-func (g *Group) addLink(id wire.Link) *link {
-	k := &link{g: g, id: id}
-	k.ctx, k.cancel = context.WithCancel(g.ctx)
-	g.links[id] = k
+func newLink(s *stepper, id wire.Link, beforeWrite func(), lost func(wire.Link, error)) *link {
+	k := &link{step: s, id: id, lost: lost}
+	k.ctx, k.cancel = context.WithCancel(s.ctx)
+	k.control = controlWriter{link: k}
+	k.data = dataWriter{link: k, beforeWrite: beforeWrite}
+	k.datagrams = datagramWriter{link: k}
 	return k
 }
 
-func (g *Group) dial(id wire.Link, addrs []netip.AddrPort) {
-	k := g.addLink(id)
-	g.workers.Go(func() {
-		conn, err := g.port.Dial(k.ctx, addrs)
-		switch {
-		case err != nil:
-			k.fail(err)
-		case k.lock():
-			defer g.unlock()
-			k.start(conn)
-			g.engine.LinkUp(g.now, id)
-		default:
-			conn.Close(transport.Graceful)
-		}
-	})
-}
+func (k *link) isUp() bool               { return k.conn != nil }
+func (k *link) peer() ID                 { return k.conn.Peer() }
+func (k *link) stats() transport.Stats   { return k.conn.Stats() }
+func (k *link) sendControl(f wire.Frame) { k.control.send(f) }
+func (k *link) wakeData()                { k.data.wake() }
+func (k *link) wakeDatagrams()           { k.datagrams.wake() }
+func (k *link) writerState() writerState { return k.data.state }
+func (k *link) heldBack(d time.Duration) { k.pushBack += d }
 
-func (g *Group) accept(conn *transport.Link) {
-	if g.lock() {
-		wanted := !g.left && len(g.links) < g.cfg.MaxNeighbors+maxSpareLinks
-		if wanted {
-			g.addLink(g.engine.Incoming(g.now)).start(conn)
-		}
-		if g.unlock(); wanted {
-			return
-		}
+// streamsUsedAt is when either stream was last written to.
+func (k *link) streamsUsedAt() clock.Time { return max(k.control.usedAt, k.data.usedAt) }
+
+func (k *link) neighbor(parent, foster bool) Neighbor {
+	s := k.stats()
+	return Neighbor{
+		ID: k.peer(), Parent: parent, Foster: foster, RTT: s.RTT,
+		BytesSent: s.BytesSent, BytesReceived: s.BytesReceived, PacketsLost: s.PacketsLost, PushBack: k.pushBack,
 	}
-	conn.Close(transport.Abrupt)
 }
 
 // lock begins a step, unless the link is closed.
 func (k *link) lock() bool {
-	if !k.g.lock() {
+	if !k.step.lock() {
 		return false
 	}
-	if k.g.links[k.id] != k {
-		k.g.mu.Unlock()
+	if k.closed {
+		k.step.letGo()
 		return false
 	}
 	return true
 }
 
+func (k *link) dial(port *transport.Port, addrs []netip.AddrPort) {
+	k.step.spawn(func() {
+		conn, err := port.Dial(k.ctx, addrs)
+		if err != nil {
+			k.fail(err)
+			return
+		}
+		if !k.lock() {
+			conn.Close(transport.Graceful)
+			return
+		}
+		defer k.step.unlock()
+		k.start(conn)
+		k.step.engine.LinkUp(k.step.now, k.id)
+	})
+}
+
 func (k *link) start(conn *transport.Link) {
 	k.conn = conn
-	k.g.workers.Go(func() { k.fail(k.read(conn.Control(), controlReadBuffer, false)) })
-	k.g.workers.Go(func() { k.fail(k.read(conn.Data(), dataReadBuffer, true)) })
-	k.g.workers.Go(k.readDatagrams)
+	k.step.spawn(func() { k.fail(k.read(conn.Control(), controlReadBuffer, false)) })
+	k.step.spawn(func() { k.fail(k.read(conn.Data(), dataReadBuffer, true)) })
+	k.step.spawn(k.readDatagrams)
 }
 
 // read hands a stream's frames to the engine, all that have arrived in one step.
@@ -108,50 +117,56 @@ func (k *link) read(stream io.Reader, buffer int, takesBatches bool) error {
 			return err
 		}
 		for err == nil {
-			if _, isBatch := f.(*wire.Batch); isBatch && !takesBatches {
-				err = errors.Join(wire.ErrMalformed, errMisplacedBatch)
-				break
-			}
-			if f != nil {
-				if locator.MayName(f) {
-					locator.Localize(f, k.conn.RemoteAddr().Addr())
-				}
-				k.g.engine.HandleFrame(k.g.now, k.id, f)
-			}
-			if !frames.Ready() {
+			err = k.receive(f, takesBatches)
+			if err != nil || !frames.Ready() {
 				break
 			}
 			f, err = frames.Next()
 		}
-		if k.g.unlock(); err != nil {
+		k.step.unlock()
+		if err != nil {
 			return err
 		}
 	}
 }
 
-// fail reports the end of a link that the engine has not closed itself.
+// receive skips a nil frame, which is of a kind that this version does not know.
+func (k *link) receive(f wire.Frame, takesBatches bool) error {
+	if f == nil {
+		return nil
+	}
+	if _, isBatch := f.(*wire.Batch); isBatch && !takesBatches {
+		return errors.Join(wire.ErrMalformed, errMisplacedBatch)
+	}
+	if locator.MayName(f) {
+		locator.Localize(f, k.conn.RemoteAddr().Addr())
+	}
+	k.step.engine.HandleFrame(k.step.now, k.id, f)
+	return nil
+}
+
+func (k *link) readDatagrams() {
+	for {
+		packet, err := k.conn.ReceiveDatagram(k.ctx)
+		if err != nil || !k.lock() {
+			return // the streams' readers report the link's end
+		}
+		k.step.engine.HandleDatagram(k.step.now, k.id, packet)
+		k.step.unlock()
+	}
+}
+
 func (k *link) fail(err error) {
-	if !k.lock() {
-		return
+	if k.lock() {
+		defer k.step.unlock()
+		k.lost(k.id, err)
 	}
-	g, reason := k.g, transport.Abrupt
-	defer g.unlock()
-	if k.conn != nil && errors.Is(err, wire.ErrMalformed) {
-		reason = transport.Malformed
-		g.log.Warn("closed a link", "peer", ID(k.conn.Peer()).Short(), "error", err)
-	}
-	if k.conn == nil {
-		g.calls.dialErr = err
-		g.log.Debug("a link did not come up", "error", err)
-	}
-	k.close(reason)
-	g.engine.LinkDown(g.now, k.id, errors.Is(err, transport.Graceful))
 }
 
 func (k *link) close(reason transport.Reason) {
-	delete(k.g.links, k.id)
+	k.closed = true
 	k.cancel()
 	if k.conn != nil {
-		k.g.workers.Go(func() { k.conn.Close(reason) })
+		k.step.spawn(func() { k.conn.Close(reason) })
 	}
 }

@@ -6,6 +6,7 @@ import (
 	pool "github.com/libp2p/go-buffer-pool"
 
 	"github.com/yoidnet/overlay/internal/wire"
+	"github.com/yoidnet/overlay/transport"
 )
 
 const (
@@ -19,56 +20,52 @@ const (
 	streamEcho = 2 * time.Second
 )
 
-func (k *link) readDatagrams() {
-	for {
-		packet, err := k.conn.ReceiveDatagram(k.ctx)
-		if err != nil || !k.lock() {
-			return // the streams' readers report the link's end
-		}
-		k.g.engine.HandleDatagram(k.g.now, k.id, packet)
-		k.g.unlock()
-	}
+// datagramWriter copies from the engine to a link's datagrams, and leaves room for its streams.
+type datagramWriter struct {
+	link  *link
+	ready chan struct{} // nil until the link has carried a datagram
+	limit pathLimit     // its goroutine's
 }
 
-func (k *link) wakeDatagramWriter() {
-	if k.datagramsReady == nil {
-		k.datagramsReady = make(chan struct{}, 1)
-		k.g.workers.Go(k.writeDatagrams)
+func (w *datagramWriter) wake() {
+	if w.ready == nil {
+		w.ready = make(chan struct{}, 1)
+		w.link.step.spawn(w.run)
 	}
-	signal(k.datagramsReady)
+	signal(w.ready)
 }
 
-func (k *link) writeDatagrams() {
-	var limit pathLimit
+func (w *datagramWriter) run() {
 	for {
 		select {
-		case <-k.datagramsReady:
-			k.drainDatagrams(&limit)
-		case <-k.ctx.Done():
+		case <-w.ready:
+			w.drain()
+		case <-w.link.ctx.Done():
 			return
 		}
 	}
 }
 
-// drainDatagrams sends until the link's queue is empty.
-func (k *link) drainDatagrams(limit *pathLimit) {
-	buffer := pool.Get(datagramBuffer)
+// drain sends until the link's queue is empty.
+func (w *datagramWriter) drain() {
+	k, buffer := w.link, pool.Get(datagramBuffer)
 	defer pool.Put(buffer)
 	var burst [datagramBurst][]byte
-	for size := limit.read(k); k.lock(); size = limit.read(k) {
-		packets := k.pullDatagrams(burst[:0], buffer, size)
-		spaceEvery := k.spacing()
-		k.g.unlock()
+	for size := w.limit.read(k.conn); k.lock(); size = w.limit.read(k.conn) {
+		packets := w.pull(burst[:0], buffer, size)
+		spaceEvery := w.spacing()
+		k.step.unlock()
 		backlog, full := len(packets) == datagramBurst, 0
 		for _, packet := range packets {
-			if full++; len(packet) <= size-spacerMargin {
+			full++
+			if len(packet) <= size-spacerMargin {
 				full = 0
 			} else if backlog && full > spaceEvery {
 				_ = k.conn.SendDatagram(spacer[:]) // if it fails, so does the next
 				full = 1
 			}
-			if k.conn.SendDatagram(packet) != nil { // too large after a change of path
-				*limit = pathLimit{}
+			if err := k.conn.SendDatagram(packet); err != nil { // too large after a change of path
+				w.limit = pathLimit{}
 			}
 		}
 		if !backlog {
@@ -83,19 +80,20 @@ func (k *link) drainDatagrams(limit *pathLimit) {
 var spacer = [spacerMargin + 40]byte{wire.SpacerMarker}
 
 // spacing is how many full packets of a backlog go between spacers.
-func (k *link) spacing() int {
-	switch {
-	case k.writer >= woken:
+func (w *datagramWriter) spacing() int {
+	switch k := w.link; {
+	case k.writerState() >= woken:
 		return 2
-	case k.g.now-k.streamsUsedAt < streamEcho:
+	case k.step.now-k.streamsUsedAt() < streamEcho:
 		return datagramBurst / 2
 	}
 	return datagramBurst
 }
 
-func (k *link) pullDatagrams(packets [][]byte, buffer []byte, size int) [][]byte {
+func (w *datagramWriter) pull(packets [][]byte, buffer []byte, size int) [][]byte {
+	s := w.link.step
 	for len(packets) < cap(packets) {
-		packet := k.g.engine.NextDatagram(k.g.now, k.id, buffer[:0], size)
+		packet := s.engine.NextDatagram(s.now, w.link.id, buffer[:0], size)
 		if packet == nil {
 			break
 		}
@@ -116,9 +114,9 @@ const (
 	leastPathLimit    = 1100 // below that of QUIC's smallest packet
 )
 
-func (l *pathLimit) read(k *link) int {
+func (l *pathLimit) read(conn *transport.Link) int {
 	if now := time.Now(); now.Sub(l.asked) > pathLimitLifetime {
-		l.size, l.asked = max(k.conn.MaxDatagram(), leastPathLimit), now
+		l.size, l.asked = max(conn.MaxDatagram(), leastPathLimit), now
 	}
 	return l.size
 }

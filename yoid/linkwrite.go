@@ -4,6 +4,7 @@ import (
 	pool "github.com/libp2p/go-buffer-pool"
 
 	"github.com/yoidnet/overlay/internal/wire"
+	"github.com/yoidnet/overlay/internal/wire/clock"
 	"github.com/yoidnet/overlay/transport"
 )
 
@@ -16,32 +17,44 @@ const (
 	writeBuffer = 128 << 10
 )
 
-// sendControl needs no goroutine as long as the other end keeps reading.
-func (k *link) sendControl(f wire.Frame) {
-	if k.streamsUsedAt = k.g.now; k.controlBacklog != nil {
-		if len(k.controlBacklog) <= maxControlBacklog {
-			if k.controlBacklog = wire.Append(k.controlBacklog, f); len(k.controlBacklog) > maxControlBacklog {
-				k.g.workers.Go(func() { k.conn.Close(transport.Abrupt) }) // the readers report it
-			}
+// controlWriter sends a link's control frames in order, and never blocks a step.
+// It needs no goroutine as long as the other end keeps reading.
+type controlWriter struct {
+	link    *link
+	backlog []byte // not nil while a goroutine is writing it
+	usedAt  clock.Time
+}
+
+func (w *controlWriter) send(f wire.Frame) {
+	k := w.link
+	w.usedAt = k.step.now
+	switch {
+	case w.backlog == nil:
+		b := wire.Append(nil, f)
+		queued := k.conn.Control().TryWrite(b)
+		if !queued {
+			w.backlog = b
+			k.step.spawn(w.drain)
 		}
-		return
-	}
-	b := wire.Append(nil, f)
-	if !k.conn.Control().TryWrite(b) {
-		k.controlBacklog = b
-		k.g.workers.Go(k.writeControlBacklog)
+	case len(w.backlog) <= maxControlBacklog:
+		w.backlog = wire.Append(w.backlog, f)
+		if len(w.backlog) > maxControlBacklog {
+			k.step.spawn(func() { k.conn.Close(transport.Abrupt) }) // the readers report it
+		}
 	}
 }
 
-func (k *link) writeControlBacklog() {
+func (w *controlWriter) drain() {
+	k := w.link
 	for k.lock() {
-		b := k.controlBacklog
-		if k.controlBacklog = []byte{}; len(b) == 0 {
-			k.controlBacklog = nil
-		}
-		if k.g.unlock(); len(b) == 0 {
+		b := w.backlog
+		if len(b) == 0 {
+			w.backlog = nil
+			k.step.unlock()
 			return
 		}
+		w.backlog = []byte{}
+		k.step.unlock()
 		if _, err := k.conn.Control().Write(b); err != nil {
 			k.fail(err)
 		}
@@ -58,50 +71,62 @@ const (
 	writing
 )
 
-func (k *link) wakeWriter() {
-	switch k.writer {
+// dataWriter copies from the engine to a link's data stream. Whatever gathers during
+// one write goes out in the next, so batches grow with the load and no timer is needed.
+type dataWriter struct {
+	link        *link
+	beforeWrite func()
+	state       writerState // idle only after the engine has had nothing
+	wokenAgain  bool        // by an effect of asking the engine for data
+	ready       chan struct{}
+	usedAt      clock.Time
+}
+
+func (w *dataWriter) wake() {
+	switch w.state {
 	case unstarted:
-		k.writer, k.dataReady = woken, make(chan struct{}, 1)
-		k.g.workers.Go(k.writeData)
+		w.state, w.ready = woken, make(chan struct{}, 1)
+		w.link.step.spawn(w.run)
 	case idle:
-		k.writer = woken
-		signal(k.dataReady)
+		w.state = woken
+		signal(w.ready)
 	case writing:
-		k.wokenAgain = true
+		w.wokenAgain = true
 	}
 }
 
-// writeData copies from the log to the data stream. Whatever gathers during one
-// write goes out in the next, so batches grow with the load and no timer is needed.
-func (k *link) writeData() {
+func (w *dataWriter) run() {
+	k := w.link
 	var encoder wire.Encoder
 	for k.lock() {
-		b := k.pull(&encoder)
-		k.g.unlock()
+		b := w.pull(&encoder)
+		k.step.unlock()
 		if b == nil {
 			select {
-			case <-k.dataReady:
+			case <-w.ready:
 			case <-k.ctx.Done():
 			}
 			continue
 		}
 		_, err := k.conn.Data().Write(b)
-		if pool.Put(b); err != nil {
+		pool.Put(b)
+		if err != nil {
 			k.fail(err)
 		}
 	}
 }
 
-func (k *link) pull(encoder *wire.Encoder) (b []byte) {
-	g := k.g
-	k.writer = writing
-	g.publishStaged()
+func (w *dataWriter) pull(encoder *wire.Encoder) (b []byte) {
+	s := w.link.step
+	w.state = writing
+	w.beforeWrite()
 	for len(b) < writeTarget {
-		k.wokenAgain = false
-		f := g.engine.NextData(g.now, k.id)
-		if f == nil && k.wokenAgain {
+		w.wokenAgain = false
+		f := s.engine.NextData(s.now, w.link.id)
+		if f == nil && w.wokenAgain {
 			continue
-		} else if f == nil {
+		}
+		if f == nil {
 			break
 		}
 		if b == nil {
@@ -110,9 +135,9 @@ func (k *link) pull(encoder *wire.Encoder) (b []byte) {
 		b = encoder.Append(b, f)
 	}
 	if b == nil {
-		k.writer = idle
+		w.state = idle
 	} else {
-		k.streamsUsedAt = g.now
+		w.usedAt = s.now
 	}
 	return b
 }

@@ -39,7 +39,7 @@ const (
 // Calls that are made while one is asking wait for it, and then ask together.
 func (g *Group) Members(ctx context.Context) ([]Member, error) {
 	for pause := firstCensusPause; ; pause *= 2 {
-		members, whole, err := g.census(ctx)
+		members, whole, err := g.censuses.take(ctx)
 		if err != nil {
 			return nil, err
 		}
@@ -50,8 +50,8 @@ func (g *Group) Members(ctx context.Context) ([]Member, error) {
 		case <-time.After(pause):
 		case <-ctx.Done():
 			return nil, ctx.Err()
-		case <-g.ctx.Done():
-			return nil, g.closedErr()
+		case <-g.step.ctx.Done():
+			return nil, g.step.closedErr()
 		}
 	}
 }
@@ -87,9 +87,9 @@ func arrange(answers []wire.Member) (members []Member, whole bool) {
 // Connected reports whether this member has a neighbour that answers. It is
 // false while the member is alone in the group, or cut off from it.
 func (g *Group) Connected() bool {
-	if !g.lock() {
+	if !g.step.lock() {
 		return false
 	}
-	defer g.unlock()
-	return g.step.Connected()
+	defer g.step.unlock()
+	return g.step.current.Connected()
 }

@@ -92,10 +92,12 @@ func (p *Peer) join(ctx context.Context, address locator.URL, cfg GroupConfig, o
 	}
 	address.Token = cfg.Token
 	g := newGroup(p, address, cfg)
-	if g.outside = outside; !p.add(g) {
+	added := p.add(g)
+	if !added {
 		return nil, closedBy(context.Cause(p.endpoint.Working()))
 	}
-	if err := g.tracedJoin(ctx); err != nil {
+	err = p.telemetry.traceJoin(ctx, g.step, g.story, func(ctx context.Context) error { return g.join(ctx, address, cfg, outside) })
+	if err != nil {
 		g.close()
 		return nil, cmp.Or(p.failure(), err)
 	}
@@ -134,9 +136,12 @@ func (p *Peer) remove(g *Group) {
 func (p *Peer) Close() error {
 	p.closeGroups()
 	p.telemetry.stop()
-	quicsocket.Of(p.endpoint).UDP.AwaitClosing(p.rendezvous.Close)
+	p.awaitClosing(p.rendezvous.Close)
 	return p.endpoint.Close()
 }
+
+// awaitClosing runs wait, and keeps a socket whose writes block from holding it up.
+func (p *Peer) awaitClosing(wait func()) { quicsocket.Of(p.endpoint).UDP.AwaitClosing(wait) }
 
 func (p *Peer) closeGroups() {
 	p.mu.Lock()

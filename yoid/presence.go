@@ -25,15 +25,29 @@ type PresenceEvent struct {
 // list of the group, and idle links beat faster, to notice a crash within 2 s.
 func (g *Group) Presence(ctx context.Context) iter.Seq2[PresenceEvent, error] {
 	return func(yield func(PresenceEvent, error) bool) {
-		w := g.watch()
-		defer g.unwatch(w)
+		w := g.watchers.add()
+		defer g.watchers.remove(w)
 		for ctx.Err() == nil {
-			e, err := g.nextPresence(ctx, w)
+			e, err := g.watchers.next(ctx, w)
 			if !yield(e, err) || err != nil {
 				return
 			}
 		}
 		yield(PresenceEvent{}, ctx.Err())
+	}
+}
+
+// watchers are the callers of Presence. The engine watches just while there are any.
+type watchers struct {
+	step *stepper
+	self wire.ID
+	all  []*watcher
+}
+
+// note says that the engine has a new answer about a member.
+func (ws *watchers) note(id wire.ID) {
+	for _, w := range ws.all {
+		w.note(id)
 	}
 }
 
@@ -45,24 +59,24 @@ type watcher struct {
 	pruneAt int
 }
 
-func (g *Group) watch() *watcher {
+func (ws *watchers) add() *watcher {
 	w := &watcher{told: map[wire.ID]wire.Member{}, queued: map[wire.ID]bool{}}
-	if g.lock() {
-		defer g.unlock()
-		g.services.Presence.Watch(g.step, true)
-		g.watchers = append(g.watchers, w)
-		for _, id := range append([]wire.ID{wire.ID(g.peer.ID())}, g.services.Presence.Present()...) {
+	if ws.step.lock() {
+		defer ws.step.unlock()
+		ws.step.services.Presence.Watch(ws.step.current, true)
+		ws.all = append(ws.all, w)
+		for _, id := range append([]wire.ID{ws.self}, ws.step.services.Presence.Present()...) {
 			w.note(id)
 		}
 	}
 	return w
 }
 
-func (g *Group) unwatch(w *watcher) {
-	if g.lock() {
-		defer g.unlock()
-		g.watchers = slices.DeleteFunc(g.watchers, func(other *watcher) bool { return other == w })
-		g.services.Presence.Watch(g.step, len(g.watchers) > 0)
+func (ws *watchers) remove(w *watcher) {
+	if ws.step.lock() {
+		defer ws.step.unlock()
+		ws.all = slices.DeleteFunc(ws.all, func(other *watcher) bool { return other == w })
+		ws.step.services.Presence.Watch(ws.step.current, len(ws.all) > 0)
 	}
 }
 
@@ -72,16 +86,16 @@ func (w *watcher) note(id wire.ID) {
 	}
 }
 
-// pruneWatchers keeps a caller that has stopped from collecting the IDs of all
+// prune keeps a caller that has stopped from collecting the IDs of all
 // who ever came and went.
-func (g *Group) pruneWatchers() {
-	for _, w := range g.watchers {
+func (ws *watchers) prune() {
+	for _, w := range ws.all {
 		if len(w.changed) < w.pruneAt {
 			continue
 		}
 		w.changed = slices.DeleteFunc(w.changed, func(id wire.ID) bool {
 			_, told := w.told[id]
-			if _, present := g.services.Presence.Lookup(id); told || present {
+			if _, present := ws.step.services.Presence.Lookup(id); told || present {
 				return false
 			}
 			delete(w.queued, id)
@@ -91,24 +105,25 @@ func (g *Group) pruneWatchers() {
 	}
 }
 
-func (g *Group) nextPresence(ctx context.Context, w *watcher) (PresenceEvent, error) {
-	if !g.lock() {
-		return PresenceEvent{}, g.closedErr()
+func (ws *watchers) next(ctx context.Context, w *watcher) (PresenceEvent, error) {
+	if !ws.step.lock() {
+		return PresenceEvent{}, ws.step.closedErr()
 	}
-	defer g.unlock()
+	defer ws.step.unlock()
 	for {
-		if err := g.await(ctx, func() bool { return len(w.changed) > 0 }); err != nil {
+		if err := ws.step.await(ctx, func() bool { return len(w.changed) > 0 }); err != nil {
 			return PresenceEvent{}, err
 		}
 		id := w.changed[0]
 		before, told := w.told[id]
-		now, present := g.services.Presence.Lookup(id)
+		now, present := ws.step.services.Presence.Lookup(id)
 		if told && before.Origin != now.Origin { // a restart is a leave and a join, so id stays queued
 			delete(w.told, id)
 			return PresenceEvent{ID: ID(id), Name: before.Name, Left: true}, nil
 		}
 		w.changed = w.changed[1:]
-		if delete(w.queued, id); present && !told {
+		delete(w.queued, id)
+		if present && !told {
 			w.told[id] = now
 			return PresenceEvent{ID: ID(id), Name: now.Name}, nil
 		}

@@ -32,39 +32,23 @@ func (p *Peer) Publisher(ctx context.Context, url string, cfg GroupConfig) (*Pub
 // message may or may not arrive; it is [ErrEmpty] if all members have gone.
 func (p *Publisher) Send(ctx context.Context, data []byte) error {
 	g := p.g
-	if err := g.checkSend(ctx, data); err != nil {
+	if err := g.outbox.check(ctx, data); err != nil {
 		return err
 	}
-	if !g.lock() {
-		return g.closedErr()
+	if !g.step.lock() {
+		return g.step.closedErr()
 	}
-	defer g.unlock()
+	defer g.step.unlock()
 	// In one step, so that the question travels with the message: a member that
 	// leaves on reading it has answered by then.
-	if err := g.send(ctx, data); err != nil {
+	if err := g.outbox.send(ctx, data); err != nil {
 		return err
 	}
-	return g.flush(ctx, true)
+	return g.flusher.flush(ctx, true)
 }
 
 // Close ends the link, and calls of Send in progress. It always returns nil.
 func (p *Publisher) Close() error {
 	p.g.close()
 	return nil
-}
-
-func (g *Group) deserted() {
-	if g.desertions++; !g.joined {
-		g.calls.refusal = fmt.Errorf("%w: check the URL, or start one first", ErrEmpty)
-	}
-}
-
-// awaitGroup is await for something that needs the group, which a Publisher may lose.
-func (g *Group) awaitGroup(ctx context.Context, ready func() bool) error {
-	before := g.desertions
-	err := g.await(ctx, func() bool { return ready() || g.desertions > before })
-	if err == nil && !ready() {
-		return ErrEmpty
-	}
-	return err
 }

@@ -1,16 +1,19 @@
 package yoid
 
 import (
+	"crypto/ed25519"
+
+	"github.com/yoidnet/overlay/internal/host/locator"
 	"github.com/yoidnet/overlay/internal/wire"
 	"github.com/yoidnet/overlay/internal/wire/signing"
 )
 
-func (g *Group) signingKeys() *signing.Keys {
-	if !g.cfg.Signed && g.cfg.Source == (ID{}) {
+// signingKeys returns nil unless the group is signed.
+func signingKeys(private ed25519.PrivateKey, cfg GroupConfig, ring locator.Ring) *signing.Keys {
+	if !cfg.Signed && cfg.Source == (ID{}) {
 		return nil
 	}
-	ring := g.listing.Ring()
-	keys := &signing.Keys{Private: g.peer.cfg.Key, Group: ring[0].Key.Public(), Source: wire.ID(g.cfg.Source)}
+	keys := &signing.Keys{Private: private, Group: ring[0].Key.Public(), Source: wire.ID(cfg.Source)}
 	for _, other := range ring[1:] {
 		keys.Others = append(keys.Others, other.Key.Public())
 	}

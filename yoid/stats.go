@@ -1,11 +1,10 @@
 package yoid
 
 import (
-	"maps"
 	"slices"
 	"time"
 
-	"github.com/yoidnet/overlay/internal/wire/event"
+	"github.com/yoidnet/overlay/internal/wire/clock"
 )
 
 // Stats is a snapshot of one membership. Counters run from Join.
@@ -66,60 +65,37 @@ type DatagramStats struct {
 
 // Stats returns a snapshot, which is zero once the group is closed.
 func (g *Group) Stats() Stats {
-	g.inbox.mu.Lock()
-	defer g.inbox.mu.Unlock()
-	if !g.lock() {
+	openSince := g.inbox.openSince()
+	if !g.step.lock() {
 		return Stats{}
 	}
-	defer g.unlock()
-	s := g.counters
-	s.Switches = maps.Clone(s.Switches)
-	messages := g.services.Messages.Status(g.step)
-	s.Depth, s.RetainedBytes, s.ReadLag = max(len(g.step.Tree.Rootpath())-1, 0), messages.Bytes, messages.ReadLag
-	if g.inbox.holdsMore() {
-		s.ReadLag = max(s.ReadLag, g.now-g.inbox.loadedAt)
+	defer g.step.unlock()
+	var s Stats
+	g.outbox.report(&s)
+	g.inbox.report(&s)
+	g.journal.report(&s)
+	messages := g.step.services.Messages.Status(g.step.current)
+	s.Depth, s.RetainedBytes, s.ReadLag = max(len(g.step.current.Tree.Rootpath())-1, 0), messages.Bytes, messages.ReadLag
+	if openSince != clock.Never {
+		s.ReadLag = max(s.ReadLag, g.step.now-openSince)
 	}
-	for _, n := range g.step.Tree.Neighbors() {
-		k := g.links[n.Link.ID]
-		if k == nil {
-			continue
+	for _, n := range g.step.current.Tree.Neighbors() {
+		if k := g.links.up(n.Link.ID); k != nil {
+			s.Neighbors = append(s.Neighbors, k.neighbor(n.Parent, n.Foster))
 		}
-		q := k.conn.Stats()
-		s.Neighbors = append(s.Neighbors, Neighbor{
-			ID: k.conn.Peer(), Parent: n.Parent, Foster: n.Foster, RTT: q.RTT,
-			BytesSent: q.BytesSent, BytesReceived: q.BytesReceived, PacketsLost: q.PacketsLost, PushBack: k.pushBack,
-		})
 	}
 	if at := slices.IndexFunc(s.Neighbors, func(n Neighbor) bool { return n.Parent }); at > 0 {
 		s.Neighbors[0], s.Neighbors[at] = s.Neighbors[at], s.Neighbors[0]
 	}
-	d := g.services.Datagrams.Counts()
-	channels, entries := g.services.Datagrams.Entries()
+	d := g.step.services.Datagrams.Counts()
+	channels, entries := g.step.services.Datagrams.Entries()
 	s.Datagrams = DatagramStats{
 		Sent: d.Sent, Delivered: d.Delivered, Heard: d.Heard, Forwarded: d.Forwarded,
 		Channels: channels, Entries: entries,
 		Dropped: map[string]uint64{
 			"no subscriber": d.NoSubscriber, "duplicate": d.Duplicate, "queue full": d.QueueFull, "expired": d.Expired,
-			"link closed": d.LinkClosed, "incomplete": d.Incomplete, "unread": g.unread,
+			"link closed": d.LinkClosed, "incomplete": d.Incomplete, "unread": g.subscriptions.dropped(),
 		},
 	}
 	return s
-}
-
-func (s *Stats) count(e event.Event) {
-	switch e.Kind {
-	case event.Attached, event.BecameRoot:
-		s.Switches[string(e.Cause)]++
-	case event.LoopBroken:
-		s.LoopsBroken++
-	case event.LinkLost:
-		s.LinksLost++
-	case event.Stalled:
-		s.Stalls++
-	}
-}
-
-func (s *Stats) countSent(data []byte) {
-	s.MessagesSent++
-	s.BytesSent += uint64(len(data))
 }

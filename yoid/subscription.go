@@ -3,12 +3,10 @@ package yoid
 import (
 	"bytes"
 	"context"
-	"fmt"
 	"sync"
 	"time"
 
 	"github.com/yoidnet/overlay/internal/service/datagram"
-	"github.com/yoidnet/overlay/internal/wire"
 )
 
 const (
@@ -20,7 +18,8 @@ const (
 // Subscription receives the datagrams of one channel. It holds up to 4 MiB of
 // them, and beyond that drops the oldest.
 type Subscription struct {
-	g       *Group
+	step    *stepper
+	all     *subscriptions
 	channel string
 	index   int           // among the channel's subscriptions, under the group's lock; negative once closed
 	ready   chan struct{} // has a token while there may be something to return
@@ -42,22 +41,7 @@ func (g *Group) Subscribe(channel string) (*Subscription, error) {
 	if err := checkChannel(channel); err != nil {
 		return nil, err
 	}
-	if !g.lock() {
-		return nil, g.closedErr()
-	}
-	defer g.unlock()
-	if !g.services.Datagrams.Subscribe(g.step, channel, true) {
-		return nil, fmt.Errorf("this member subscribes to %d channels, the limit: close some", datagram.MaxChannels)
-	}
-	s := &Subscription{g: g, channel: channel, index: len(g.subscriptions[channel]), ready: make(chan struct{}, 1)}
-	g.subscriptions[channel] = append(g.subscriptions[channel], s)
-	return s, nil
-}
-
-func (g *Group) deliver(d *wire.Datagram) {
-	for _, s := range g.subscriptions[d.Channel] {
-		g.unread += s.push(Message{From: ID(d.Origin.ID), Seq: d.Seq, Data: d.Data})
-	}
+	return g.subscriptions.add(channel)
 }
 
 // push queues m with a copy of its data.
@@ -65,7 +49,8 @@ func (s *Subscription) push(m Message) (dropped uint64) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	m.Data = s.clone(m.Data)
-	if s.queue.Push(m); s.trimmer == nil && !s.queue.Small() {
+	s.queue.Push(m)
+	if s.trimmer == nil && !s.queue.Small() {
 		s.trimmer = time.AfterFunc(trimInterval, s.trim)
 	}
 	for s.bytes += len(m.Data) + queuedOverhead; s.bytes > subscriptionBytes; dropped++ {
@@ -92,7 +77,7 @@ func (s *Subscription) clone(data []byte) []byte {
 func (s *Subscription) trim() {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if s.queue.Trim() || s.g.ctx.Err() != nil {
+	if s.queue.Trim() || s.step.ctx.Err() != nil {
 		s.trimmer, s.slab = nil, nil
 	} else {
 		s.trimmer.Reset(trimInterval)
@@ -118,7 +103,7 @@ func (s *Subscription) Receive(ctx context.Context) (Message, error) {
 		case <-s.ready:
 		case <-ctx.Done():
 			return Message{}, ctx.Err()
-		case <-s.g.ctx.Done():
+		case <-s.step.ctx.Done():
 		}
 	}
 }
@@ -137,8 +122,8 @@ func (s *Subscription) take() (m Message, ok bool, err error) {
 		err = ErrClosed
 	case s.queue.Len() > 0:
 		m, ok = s.pop(), true
-	case s.g.ctx.Err() != nil:
-		err = s.g.closedErr()
+	case s.step.ctx.Err() != nil:
+		err = s.step.closedErr()
 	}
 	if s.closed || s.queue.Len() > 0 {
 		signal(s.ready) // for the next of several receivers
@@ -155,29 +140,10 @@ func (s *Subscription) Dropped() uint64 {
 
 // Close ends the subscription, and any Receive that waits. It always returns nil.
 func (s *Subscription) Close() error {
-	if g := s.g; g.lock() {
-		s.withdraw()
-		g.unlock()
-	}
+	s.all.remove(s)
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.closed, s.queue = true, datagram.Ring[Message]{}
 	signal(s.ready)
 	return nil
-}
-
-// withdraw takes s off its channel's list, within a step. The last takes its place.
-func (s *Subscription) withdraw() {
-	if s.index < 0 {
-		return
-	}
-	g := s.g
-	list := g.subscriptions[s.channel]
-	last := len(list) - 1
-	list[last].index = s.index
-	list[s.index], list[last], s.index = list[last], nil, -1
-	if g.subscriptions[s.channel] = list[:last]; last == 0 {
-		delete(g.subscriptions, s.channel)
-		g.services.Datagrams.Subscribe(g.step, s.channel, false)
-	}
 }

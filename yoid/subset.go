@@ -29,7 +29,7 @@ func (g *Group) SendDatagramTo(ctx context.Context, to []ID, channel string, dat
 	if len(to) > maxTargets {
 		return fmt.Errorf("%d members to send to, limit %d: send in parts, or use SendDatagram", len(to), maxTargets)
 	}
-	d, err := g.newDatagram(channel, data)
+	d, err := g.datagrams.prepare(channel, data)
 	if err != nil {
 		return err
 	}
@@ -37,24 +37,24 @@ func (g *Group) SendDatagramTo(ctx context.Context, to []ID, channel string, dat
 	for i, id := range to {
 		targets[i] = wire.ID(id)
 	}
-	if !g.lock() {
-		return g.closedErr()
+	if !g.step.lock() {
+		return g.step.closedErr()
 	}
-	defer g.unlock()
-	inquiry := g.services.Census.Locate(g.step, targets)
+	defer g.step.unlock()
+	inquiry := g.step.services.Census.Locate(g.step.current, targets)
 	answered := inquiry.Answered
 	if !answered() {
 		patience, cancel := context.WithTimeout(ctx, routePatience)
 		defer cancel()
-		if err := g.await(patience, answered); g.closed {
+		if err := g.step.await(patience, answered); g.step.over() {
 			return err
 		} else if err != nil && ctx.Err() != nil {
 			return ctx.Err()
 		}
 	}
 	d.Route = inquiry.Route()
-	g.sendDatagram(d)
-	if err := g.await(ctx, answered); err != nil {
+	g.datagrams.send(d)
+	if err := g.step.await(ctx, answered); err != nil {
 		return err
 	}
 	if absent := inquiry.Absent(); len(absent) > 0 {

@@ -75,21 +75,16 @@ func (p *Peer) sample(_ context.Context, report func(memberSample, ...attribute.
 	groups := slices.Collect(maps.Keys(p.groups))
 	p.mu.Unlock()
 	for _, g := range groups {
-		g.mu.Lock()
-		joined := g.joined
-		g.mu.Unlock()
+		g.step.hold()
+		joined := g.progress.hasJoined()
+		g.step.letGo()
 		if !joined {
 			continue
 		}
 		if stats := g.Stats(); stats.Switches != nil { // nil if it has just closed
-			report(memberSample{stats, p.cfg.Name}, g.labels()...)
+			report(memberSample{stats, p.cfg.Name}, g.story.attributes()...)
 		}
 	}
-}
-
-// labels tell apart the memberships that share a provider.
-func (g *Group) labels() []attribute.KeyValue {
-	return []attribute.KeyValue{meter.Text("group", g.address.Name), attribute.String("peer", g.peer.ID().Short())}
 }
 
 var memberMetrics = []meter.Metric[memberSample]{
