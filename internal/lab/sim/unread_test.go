@@ -25,8 +25,8 @@ func TestANeighbourThatStopsReadingIsGivenUp(t *testing.T) {
 			}
 			g.Run(time.Minute)
 			g.wantTree(time.Second)
-			if a := g.account(g.Member(2).Node, g.Member(0).Node); a.last != g.sent[g.Member(0)] || !g.Member(0).CanPublish() {
-				t.Errorf("the sender is held back, or the neighbour is at message %d of %d", a.last, g.sent[g.Member(0)])
+			if a := g.account(g.Member(2).Node, g.Member(0).Node); a.Last() != g.sent[g.Member(0)] || !g.Member(0).CanPublish() {
+				t.Errorf("the sender is held back, or the neighbour is at message %d of %d", a.Last(), g.sent[g.Member(0)])
 			}
 		})
 	}
