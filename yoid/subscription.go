@@ -6,7 +6,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/yoidnet/overlay/internal/service/datagram"
+	"github.com/yoidnet/overlay/internal/wire/ring"
 )
 
 const (
@@ -25,7 +25,7 @@ type Subscription struct {
 	ready   chan struct{} // has a token while there may be something to return
 
 	mu      sync.Mutex // taken after the group's
-	queue   datagram.Ring[Message]
+	queue   ring.Ring[Message]
 	bytes   int
 	dropped uint64
 	closed  bool
@@ -77,7 +77,8 @@ func (s *Subscription) clone(data []byte) []byte {
 func (s *Subscription) trim() {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if s.queue.Trim() || s.step.ctx.Err() != nil {
+	s.queue.Trim()
+	if s.queue.Small() || s.step.ctx.Err() != nil {
 		s.trimmer, s.slab = nil, nil
 	} else {
 		s.trimmer.Reset(trimInterval)
@@ -143,7 +144,7 @@ func (s *Subscription) Close() error {
 	s.all.remove(s)
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.closed, s.queue = true, datagram.Ring[Message]{}
+	s.closed, s.queue = true, ring.Ring[Message]{}
 	signal(s.ready)
 	return nil
 }

@@ -24,7 +24,7 @@ var layers = [][]string{
 	{"internal/hmtp", "internal/service/flood", "internal/service/datagram", "internal/service/presence"},
 	{"refine", "loopdetect", "internal/loopdetect", "internal/wire/signing"},
 	{"internal/wire/event"},
-	{"internal/wire", "internal/wire/clock"},
+	{"internal/wire", "internal/wire/clock", "internal/wire/ring"},
 }
 
 // apart lists what a package must not link, even indirectly.

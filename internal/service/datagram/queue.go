@@ -5,6 +5,7 @@ import (
 
 	"github.com/yoidnet/overlay/internal/wire"
 	"github.com/yoidnet/overlay/internal/wire/clock"
+	"github.com/yoidnet/overlay/internal/wire/ring"
 )
 
 // A link's queue absorbs bursts up to maxQueueBytes, but a link that stays too
@@ -24,7 +25,7 @@ type queued struct {
 func (q *queued) cost() int { return len(q.Data) + 24*len(q.Route) + 256 }
 
 type queue struct {
-	levels        []Ring[queued] // by priority, lowest first; made on first use
+	levels        []ring.Ring[queued] // by priority, lowest first; made on first use
 	length, bytes int
 	expiredAt     clock.Time // of the last check
 	droppedAt     clock.Time
@@ -33,7 +34,7 @@ type queue struct {
 
 func (r *Router) enqueue(k *link, d *wire.Datagram) {
 	if k.levels == nil {
-		k.levels = make([]Ring[queued], 2*wire.MaxPriority+1)
+		k.levels = make([]ring.Ring[queued], 2*wire.MaxPriority+1)
 	}
 	item := queued{*d, r.clock.Now}
 	level := int(d.Priority + wire.MaxPriority)
@@ -59,7 +60,7 @@ func (r *Router) announce(k *link) {
 	}
 }
 
-func (q *queue) pop(ring *Ring[queued]) {
+func (q *queue) pop(ring *ring.Ring[queued]) {
 	q.length, q.bytes = q.length-1, q.bytes-ring.First().cost()
 	ring.Pop()
 }
@@ -67,7 +68,8 @@ func (q *queue) pop(ring *Ring[queued]) {
 func (r *Router) trim() {
 	for _, k := range r.links {
 		for i := range k.levels {
-			if !k.levels[i].Trim() {
+			k.levels[i].Trim()
+			if !k.levels[i].Small() {
 				r.trimAt = r.clock.After(trimInterval)
 			}
 		}

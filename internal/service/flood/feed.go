@@ -124,7 +124,7 @@ func (f *feed) skipToTail(v view) {
 		f.stop(short)
 		return
 	}
-	f.cursor = v.tail
+	f.cursor = v.Tail()
 	for _, s := range v.senders.list {
 		if s.floor.index > f.has[s.origin] && !s.high.stale(v.now) {
 			f.queue = append(f.queue, v.limit.gap(s.mark(s.floor, v.now)))
@@ -143,7 +143,7 @@ func (f *feed) dequeue() wire.Frame {
 
 // needs reports whether the other end, on link id, lacks an entry.
 func (f *feed) needs(v view, id wire.Link, pos uint64) bool {
-	switch e := v.at(pos); {
+	switch e := v.At(pos); {
 	case e.from == id:
 		return false
 	case e.sender == nil:
@@ -161,7 +161,7 @@ func (f *feed) advance(v view, id wire.Link) wire.Frame {
 		return nil
 	}
 	f.sentTo = f.cursor
-	switch e := v.at(pos); {
+	switch e := v.At(pos); {
 	case e.sender == nil:
 		return &wire.Gap{Mark: wire.Mark{Index: e.index}}
 	case e.gap != nil && f.outlasted(v, e.place, *e.gap):
@@ -181,8 +181,8 @@ func (f *feed) advance(v view, id wire.Link) wire.Frame {
 // gapsAtCursor names a run of gaps at once, so that one fetch can fill them all.
 func (f *feed) gapsAtCursor(v view, id wire.Link) *wire.Short {
 	short := new(wire.Short)
-	for pos := f.cursor; pos < v.head && v.at(pos).gap != nil && len(short.Floors) < wire.MaxMarks; pos++ {
-		if e := v.at(pos); e.sender != nil && f.needs(v, id, pos) {
+	for pos := f.cursor; pos < v.Head() && v.At(pos).gap != nil && len(short.Floors) < wire.MaxMarks; pos++ {
+		if e := v.At(pos); e.sender != nil && f.needs(v, id, pos) {
 			short.Floors = append(short.Floors, e.sender.mark(e.place, v.now))
 		}
 	}
@@ -191,8 +191,8 @@ func (f *feed) gapsAtCursor(v view, id wire.Link) *wire.Short {
 
 // backlog is the age of the oldest entry still to be sent.
 func (f *feed) backlog(st *store, now clock.Time) time.Duration {
-	if !f.streaming || f.cursor < st.tail || f.cursor == st.head {
+	if !f.streaming || f.cursor < st.Tail() || f.cursor == st.Head() {
 		return 0
 	}
-	return now - st.at(f.cursor).born
+	return now - st.At(f.cursor).born
 }

@@ -70,8 +70,8 @@ func (g *lag) check(s *service.Step, ls *links, st *store) {
 		if feed.cursor < feed.headAtCheck {
 			oldest = max(oldest, feed.backlog(st, s.Now))
 		}
-		feed.headAtCheck = st.head
-		if feed.cursor < st.head {
+		feed.headAtCheck = st.Head()
+		if feed.cursor < st.Head() {
 			g.checkAt.Set(s.Now, g.interval)
 		}
 	}

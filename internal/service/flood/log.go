@@ -56,7 +56,7 @@ func (l *log) publish(s *service.Step, b *wire.Batch) {
 	l.reader.hold.sent(s.Now)
 	l.window.spend(e.cost())
 	if l.window.needsWave(own) {
-		l.window.startWave(l.store.head)
+		l.window.startWave(l.store.Head())
 		l.settle(s)
 	}
 }
@@ -114,7 +114,7 @@ func (l *log) sender(s *service.Step, o wire.Origin) *sender {
 }
 
 func (l *log) append(s *service.Step, e entry) {
-	pos := l.store.head
+	pos := l.store.Head()
 	l.store.add(e)
 	if e.gap == nil {
 		l.window.observe(s.Now, &e)
@@ -138,10 +138,10 @@ func (l *log) trim(now clock.Time) {
 	keepFor := min(st.limit.age+l.lag.current(now), MaxRetention)
 	most := 2 * st.limit.bytes
 	mostAwaited := max(most, st.limit.bytes+st.burst())
-	awaited, passive := l.links.cursors(st.head)
-	for st.tail < st.head {
-		pos := st.tail
-		within := st.bytes <= st.limit.bytes && now-st.at(pos).born < keepFor
+	awaited, passive := l.links.cursors(st.Head())
+	for st.Tail() < st.Head() {
+		pos := st.Tail()
+		within := st.bytes <= st.limit.bytes && now-st.At(pos).born < keepFor
 		if within || pos >= awaited && st.bytes <= mostAwaited || pos >= passive && st.bytes+spared.bytes <= most {
 			break
 		}
@@ -186,7 +186,7 @@ func (l *log) abandonReader(s *service.Step) {
 
 // here is this member's own part in a wave.
 func (l *log) here() reach {
-	head := l.store.head
+	head := l.store.Head()
 	return reach{stored: head, read: head, awake: head, passive: l.cfg.Passive, room: l.cfg.RetainBytes}
 }
 
@@ -209,10 +209,10 @@ func (l *log) tick(s *service.Step) {
 	}
 	if l.trimAt.Due(s.Now) {
 		l.trim(s.Now)
-		l.store.shrink()
+		l.store.Trim()
 		l.trimAt.Stop()
-		if l.store.tail < l.store.head {
-			l.trimAt.Set(s.Now, max(l.store.at(l.store.tail).born+l.cfg.RetainFor-s.Now, trimInterval))
+		if l.store.Tail() < l.store.Head() {
+			l.trimAt.Set(s.Now, max(l.store.At(l.store.Tail()).born+l.cfg.RetainFor-s.Now, trimInterval))
 		}
 	}
 	if l.sweepAt.Due(s.Now) {
@@ -241,20 +241,20 @@ func (l *log) sweep(s *service.Step) {
 		l.publish(s, &wire.Batch{})
 	}
 	for _, k := range l.links.PerLink {
-		k.State.feed.forgetMarks(l.store.head)
+		k.State.feed.forgetMarks(l.store.Head())
 	}
 	l.sweepAt.Set(s.Now, sweepInterval)
 }
 
 func (l *log) check() error {
-	return errors.Join(l.links.check(l.store.head), l.reader.check(&l.store), l.window.check())
+	return errors.Join(l.links.check(l.store.Head()), l.reader.check(&l.store), l.window.check())
 }
 
 // open starts to use a link, unless it only turns around.
 func (l *log) open(s *service.Step, k *service.Link, u use) {
 	state := l.links.Get(k)
 	if state.use == unused {
-		state.use, state.feed.openedAt = u, l.store.head
+		state.use, state.feed.openedAt = u, l.store.Head()
 		if u == tree || u == fetch {
 			l.ask(s, k)
 		}
@@ -307,7 +307,7 @@ func (l *log) receive(s *service.Step, k *service.Link, f wire.Frame) bool {
 		return ready
 	case *wire.Sync:
 		if ready && (state.use == tree || state.use == intake) {
-			state.wave.receiveSync(openSync{theirs: f.Pos, patience: f.Patience, head: l.store.head, arrived: l.reader.hold.arrived})
+			state.wave.receiveSync(openSync{theirs: f.Pos, patience: f.Patience, head: l.store.Head(), arrived: l.reader.hold.arrived})
 			l.settle(s)
 		}
 		return ready
@@ -384,7 +384,7 @@ func (l *log) catchUp(s *service.Step, k *service.Link, state *link, theirs *wir
 	feed.cursor = 0 // behind the tail, so that the gaps are stated first
 	l.lag.checkAt.Hasten(s.Now, l.lag.interval)
 	if k.Role != service.Up {
-		state.wave.due = []uint64{l.store.head} // the first Sync marks the end of the catch-up
+		state.wave.due = []uint64{l.store.Head()} // the first Sync marks the end of the catch-up
 	}
 }
 
@@ -396,7 +396,7 @@ func (l *log) next(s *service.Step, k *service.Link) wire.Frame {
 		return nil
 	}
 	feed, v := &state.feed, view{&l.store, s.Now, l.lag.current(s.Now)}
-	if feed.streaming && feed.cursor < v.tail {
+	if feed.streaming && feed.cursor < v.Tail() {
 		feed.skipToTail(v)
 	}
 	if len(feed.queue) > 0 {
@@ -406,7 +406,7 @@ func (l *log) next(s *service.Step, k *service.Link) wire.Frame {
 		if state.wave.syncDue(feed.cursor) {
 			return state.wave.sync(feed.cursor, least(l.window.waits(), l.links.patience(k)))
 		}
-		if feed.cursor == v.head {
+		if feed.cursor == v.Head() {
 			break
 		}
 		if f := feed.advance(v, k.ID); f != nil {

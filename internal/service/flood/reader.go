@@ -6,6 +6,7 @@ import (
 
 	"github.com/yoidnet/overlay/internal/wire"
 	"github.com/yoidnet/overlay/internal/wire/clock"
+	"github.com/yoidnet/overlay/internal/wire/ring"
 )
 
 // joinMargin covers the drift between the clocks that add up a message's age. It is a guess.
@@ -28,7 +29,7 @@ type reader struct {
 	pos uint64 // never behind the store's tail
 	// spared holds other members' entries that left the store unread. So the
 	// member's own messages, which it never reads, cannot push them out.
-	spared     ring
+	spared     ring.Ring[entry]
 	sparedLoad load
 	lent       []byte // the payload of the spared entry that was read last
 
@@ -77,7 +78,7 @@ func (r *reader) spare(pos uint64, e entry) {
 	case !unread:
 		r.release(e.payload)
 	case r.hold.active && !r.fell:
-		r.spared.push(e)
+		r.spared.Push(e)
 		r.sparedLoad.charge(e.sender, inSpared, e.cost())
 	default:
 		r.drop(&e)
@@ -91,25 +92,25 @@ func (r *reader) drop(e *entry) {
 }
 
 func (r *reader) dropSpared() {
-	for ; r.spared.tail < r.spared.head; r.spared.pop() {
-		e := r.spared.at(r.spared.tail)
+	for ; r.spared.Len() > 0; r.spared.Pop() {
+		e := r.spared.First()
 		r.sparedLoad.charge(e.sender, inSpared, -e.cost())
 		r.drop(e)
 	}
-	r.spared = ring{}
+	r.spared = ring.Ring[entry]{}
 }
 
 func (r *reader) readable(st *store) bool {
-	return r.pos < st.head || r.sparedLoad.bytes > 0 || r.fell || len(r.overrun) > 0 || r.lostUnknown
+	return r.pos < st.Head() || r.sparedLoad.bytes > 0 || r.fell || len(r.overrun) > 0 || r.lostUnknown
 }
 
 // oldest returns the next entry to be read, or nil.
 func (r *reader) oldest(st *store) *entry {
 	switch {
 	case r.sparedLoad.bytes > 0:
-		return r.spared.at(r.spared.tail)
-	case r.pos < st.head:
-		return st.at(r.pos)
+		return r.spared.First()
+	case r.pos < st.Head():
+		return st.At(r.pos)
 	}
 	return nil
 }
@@ -150,11 +151,11 @@ func (r *reader) pass(oldest *entry) {
 		r.pos++
 		return
 	}
-	r.spared.pop()
+	r.spared.Pop()
 	r.sparedLoad.charge(oldest.sender, inSpared, -oldest.cost())
 	r.lent = oldest.payload
 	if r.sparedLoad.bytes == 0 {
-		r.spared = ring{}
+		r.spared = ring.Ring[entry]{}
 	}
 }
 
@@ -245,8 +246,8 @@ func (r *reader) lag(st *store, now clock.Time) time.Duration {
 
 func (r *reader) check(st *store) error {
 	switch h := &r.hold; {
-	case r.pos < st.tail || r.pos > st.head:
-		return fmt.Errorf("the reader is at %d, outside the log from %d to %d", r.pos, st.tail, st.head)
+	case r.pos < st.Tail() || r.pos > st.Head():
+		return fmt.Errorf("the reader is at %d, outside the log from %d to %d", r.pos, st.Tail(), st.Head())
 	case h.consumed > h.cleared || h.cleared > h.arrived:
 		return fmt.Errorf("the reader has consumed %d, cleared %d and been offered %d", h.consumed, h.cleared, h.arrived)
 	case r.oldest(st) == nil && h.consumed != h.arrived:

@@ -199,7 +199,7 @@ func (f *Service) Frame(s *service.Step, k *service.Link, frame wire.Frame) {
 func (f *Service) Hear(s *service.Step, n service.News) {
 	switch n := n.(type) {
 	case *Flush:
-		f.flushes.begin(n, f.log.store.head)
+		f.flushes.begin(n, f.log.store.Head())
 	case service.Happened:
 		if n.Kind == event.BecameRoot {
 			f.log.begin(s.Now)
@@ -219,7 +219,7 @@ func (f *Service) Hear(s *service.Step, n service.News) {
 		f.log.abandonReader(s)
 		f.intakes.dismiss(s, &f.log.links)
 		f.drain = new(Flush)
-		f.flushes.begin(f.drain, f.log.store.head)
+		f.flushes.begin(f.drain, f.log.store.Head())
 	}
 }
 
@@ -279,7 +279,7 @@ func (f *Service) CaughtUp(_ *service.Step, k *service.Link) bool {
 // nothing need not wait for the slowest member to say so.
 func (f *Service) Drained(s *service.Step) bool {
 	l := f.log
-	owes := l.store.published() > f.flushes.vouched || l.links.owes(l.store.head)
+	owes := l.store.published() > f.flushes.vouched || l.links.owes(l.store.Head())
 	return l.links.count(intake) == 0 && (!l.joined || !owes || f.drain.State() == FlushDone)
 }
 

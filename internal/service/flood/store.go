@@ -5,6 +5,7 @@ import (
 
 	"github.com/yoidnet/overlay/internal/wire"
 	"github.com/yoidnet/overlay/internal/wire/clock"
+	"github.com/yoidnet/overlay/internal/wire/ring"
 )
 
 // entry is a batch, or a gap that stands in for a run of them.
@@ -41,7 +42,7 @@ func batchEntry(s *sender, b *wire.Batch, from wire.Link, now clock.Time) entry 
 // store holds the entries, and knows of each sender what came before them: a
 // sender's floor is its last entry to have left, and its high the last to have come.
 type store struct {
-	ring
+	ring.Ring[entry]
 	load
 
 	senders senders
@@ -58,7 +59,7 @@ type store struct {
 const firstPosition = 1
 
 func newStore(cfg Config) store {
-	return store{ring: ring{tail: firstPosition, head: firstPosition}, limit: retention{cfg.RetainBytes, cfg.RetainFor}}
+	return store{Ring: ring.StartingAt[entry](firstPosition), limit: retention{cfg.RetainBytes, cfg.RetainFor}}
 }
 
 // published counts the messages that this member has sent.
@@ -70,7 +71,7 @@ func (st *store) published() uint64 {
 }
 
 func (st *store) add(e entry) {
-	st.push(e)
+	st.Push(e)
 	st.charge(e.sender, inStore, e.cost())
 	if e.sender != nil {
 		e.sender.high, e.sender.staleSweeps = e.place, 0
@@ -79,8 +80,8 @@ func (st *store) add(e entry) {
 
 // drop takes out the oldest entry, whose payload becomes the caller's.
 func (st *store) drop() entry {
-	e := *st.at(st.tail)
-	st.pop()
+	e := *st.At(st.Tail())
+	st.Pop()
 	st.charge(e.sender, inStore, -e.cost())
 	if e.sender != nil {
 		e.sender.floor, e.sender.inherited = e.place, false
