@@ -35,8 +35,13 @@ type reading struct {
 type readCheck struct {
 	phase   readPhase
 	timer   clock.Timer
-	covered uint64 // the link's FramesOut with the last question
-	sent    uint64 // its DataSent at the last look, while the question is queued
+	covered uint64     // the link's FramesOut with the last question
+	sent    uint64     // its DataSent at since, while the question is queued
+	since   clock.Time // the last progress: the question was queued, drew nearer or was asked
+
+	// The link's count of lost packets with the last question, and with the last that was
+	// answered. What was lost before a question has been sent again when that is answered.
+	lostAsked, lostAnswered uint64
 }
 
 type readPhase uint8
@@ -51,17 +56,14 @@ func (r *reading) Next(s *service.Step, k *service.Link) wire.Frame {
 	c := r.checks.Get(k)
 	switch {
 	case c.phase == queued:
-		c.phase, c.covered = asked, k.FramesOut+1
-		c.timer.Set(s.Now, readPatience(s, k))
+		c.phase, c.covered, c.lostAsked = asked, k.FramesOut+1, s.Links.Stats(k).Lost
+		c.wait(s.Now)
 		return &wire.ReadCheck{}
 	case !c.timer.Running(): // the next service may have a frame
+		c.lostAnswered = s.Links.Stats(k).Lost
 		c.timer.Set(s.Now, readCheckDelay)
 	}
 	return nil
-}
-
-func readPatience(s *service.Step, k *service.Link) time.Duration {
-	return readCheckPatience + deadRoundTrips*s.Links.Timeout(k)
 }
 
 func (r *reading) Frame(s *service.Step, k *service.Link, f wire.Frame) {
@@ -72,7 +74,7 @@ func (r *reading) Frame(s *service.Step, k *service.Link, f wire.Frame) {
 	if !check.Answer {
 		s.Send(k, &wire.ReadCheck{Answer: true})
 	} else if c := r.checks.Find(k); c != nil && c.phase == asked {
-		c.phase = gathering
+		c.phase, c.lostAnswered = gathering, c.lostAsked
 		c.timer.Set(s.Now, readCheckDelay)
 	}
 }
@@ -85,21 +87,37 @@ func (r *reading) Tick(s *service.Step) {
 	}
 }
 
+func (c *readCheck) wait(now clock.Time) {
+	c.since = now
+	c.timer.Set(now, readCheckPatience)
+}
+
 func (c *readCheck) expire(s *service.Step, k *service.Link) {
-	c.timer.Stop()
-	sent := s.Links.Stats(k).DataSent
+	stats := s.Links.Stats(k)
+	overdueAt := c.since + readCheckPatience + deadRoundTrips*s.Links.Timeout(k) + c.resending(stats)
 	switch {
 	case c.phase == gathering && k.FramesOut == c.covered:
+		c.timer.Stop()
 	// A thin link may take any time over what is before the question, as long as it moves.
 	// Once that has been asked, moving shows nothing: a trickle fits the window for hours.
-	case c.phase == gathering, c.phase == queued && sent > c.sent:
-		c.phase, c.sent = queued, sent
-		c.timer.Set(s.Now, readPatience(s, k))
+	case c.phase == gathering, c.phase == queued && stats.DataSent > c.sent:
+		c.phase, c.sent = queued, stats.DataSent
+		c.wait(s.Now)
 		s.Wake(k)
+	case s.Now < overdueAt:
+		c.timer.Set(s.Now, min(overdueAt-s.Now, readCheckPatience))
 	default:
+		c.timer.Stop()
 		s.Notify(event.Event{Kind: event.NotReading, Peer: neighborAt(s.Tree, k)})
 		s.GiveUp(k)
 	}
+}
+
+// resending is how long lost packets can hold the question up, at one in each round trip.
+// A link that turns thin loses a whole window, and sends nothing new until that is through.
+// Steady loss cannot put the verdict off for good, since Reno loses less than that.
+func (c *readCheck) resending(stats service.Stats) time.Duration {
+	return time.Duration(stats.Lost-min(c.lostAnswered, stats.Lost)) * stats.RTT
 }
 
 // neighborAt is zero for a link that is not the tree's.

@@ -15,10 +15,10 @@ import (
 type readLink struct {
 	service.Links
 	service.Tree
-	part reading
-	step service.Step
-	link service.Link
-	sent uint64
+	part  reading
+	step  service.Step
+	link  service.Link
+	stats service.Stats
 }
 
 func newReadLink() *readLink {
@@ -28,7 +28,7 @@ func newReadLink() *readLink {
 }
 
 func (r *readLink) Find(wire.Link) *service.Link        { return &r.link }
-func (r *readLink) Stats(*service.Link) service.Stats   { return service.Stats{DataSent: r.sent} }
+func (r *readLink) Stats(*service.Link) service.Stats   { return r.stats }
 func (r *readLink) Timeout(*service.Link) time.Duration { return 0 }
 func (r *readLink) Neighbors() []service.Neighbor       { return nil }
 
@@ -45,7 +45,9 @@ func (r *readLink) play(t *testing.T, script string) (took time.Duration, lost b
 				k.FramesOut++
 			}
 		case "moves":
-			r.sent++
+			r.stats.DataSent++
+		case "loses":
+			r.stats.Lost, r.stats.RTT = r.stats.Lost+3, time.Second
 		case "answer":
 			r.part.Frame(s, k, &wire.ReadCheck{Answer: true})
 		case "tick":
@@ -77,6 +79,10 @@ func TestReadCheck(t *testing.T) {
 		{"data tick answer tick", delay + patience, true},
 		{"data tick moves tick tick", delay + 2*patience, true},
 		{"data tick question data moves tick", delay + patience, true},
+		{"data loses tick question tick tick", delay + patience + 3*time.Second, true},
+		{"loses data tick question tick", delay + patience, true},
+		{"data loses tick question data answer tick question tick", 2*delay + patience, true},
+		{"data tick question data loses answer tick question tick tick", 2*delay + patience + 3*time.Second, true},
 	} {
 		r := newReadLink()
 		if took, lost := r.play(t, c.script); took != c.took || lost != c.lost || r.part.Deadline() != clock.Never {

@@ -32,16 +32,26 @@ func TestANeighbourThatStopsReadingIsGivenUp(t *testing.T) {
 	}
 }
 
-// Each batch takes longer than a neighbour gets for its answer.
 func TestAThinLinkIsNotTakenForAnUnreadOne(t *testing.T) {
-	g := chainOf(t, 2, func(_ int, cfg *engine.Config) { cfg.RetainBytes, cfg.RetainFor = 32<<20, time.Hour })
-	g.SetAccess(1, sim.Access{Down: 16_000, Queue: time.Second})
-	for range 3 {
-		g.publish(g.Member(0), make([]byte, 60<<10))
+	for name, c := range map[string]struct {
+		fastFor time.Duration
+		rate    int64
+		volume  int
+	}{
+		"a batch takes longer than an answer may": {0, 16_000, 4 * bulk},
+		"it turns thin, and loses a large window": {time.Second, 200_000, 8 << 20},
+	} {
+		t.Run(name, func(t *testing.T) {
+			g := chainOf(t, 2, func(_ int, cfg *engine.Config) { cfg.RetainBytes, cfg.RetainFor = 32<<20, time.Hour })
+			g.SetAccess(1, sim.Access{Down: 50_000_000})
+			g.After(c.fastFor, func() { g.SetAccess(1, sim.Access{Down: c.rate}) })
+			g.saturate(g.Member(0), c.volume)
+			g.Run(6 * time.Minute)
+			if g.events[event.NotReading] > 0 || g.events[event.LinkLost] > 0 {
+				t.Errorf("events: %v", g.events)
+			}
+			g.wantSent(g.Member(0), uint64(c.volume))
+			g.wantEverything()
+		})
 	}
-	g.Run(4 * time.Minute)
-	if g.events[event.NotReading] > 0 || g.events[event.LinkLost] > 0 {
-		t.Errorf("events: %v", g.events)
-	}
-	g.wantEverything()
 }
