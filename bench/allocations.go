@@ -39,8 +39,19 @@ func countAllocations() figures {
 
 // controlPlane lists the functions under which control frames are made or read, and timers run.
 var controlPlane = []string{
-	"wire.decodeBody", "cbor/v2.Marshal", "flood.(*link).nextSync", "flood.(*Log).settle", "engine.(*Engine).routeControl", "yoid.(*stepper).tick",
+	"fxamacker/cbor/v2.Marshal",
+	module + "internal/wire.decodeBody",
+	module + "internal/service/flood.(*wave).sync",
+	module + "internal/service/flood.(*log).settle",
+	module + "internal/engine.(*parts).finish",
+	module + "yoid.(*stepper).tick",
 }
+
+const (
+	module = "github.com/yoidnet/overlay/"
+	// receiver is the function under which messages are copied for the application.
+	receiver = module + "yoid.(*inbox).receive"
+)
 
 // allocator returns the metric that a stack's allocations count toward, if any.
 func allocator(stack []uintptr) (m metric) {
@@ -55,9 +66,9 @@ func allocator(stack []uintptr) (m metric) {
 			return allocsQUIC
 		case slices.ContainsFunc(controlPlane, func(f string) bool { return strings.HasSuffix(name, f) }):
 			return allocsControl
-		case strings.HasSuffix(name, "/yoid.(*Group).Receive"):
+		case name == receiver:
 			return allocsReceive
-		case strings.HasPrefix(name, "github.com/yoidnet/overlay/"):
+		case strings.HasPrefix(name, module):
 			m = allocsForward
 		}
 	}
