@@ -158,6 +158,15 @@ func TestTheChildOfALeavingParentDropsOverdueCandidatesUnasked(t *testing.T) {
 	st.want("dial 1", "close 1")
 }
 
+func TestTheChildOfALeavingParentWaitsForNobodyWhoHasLeft(t *testing.T) {
+	st := joined(t, me, 1, 2, 3)
+	st.from(3, Message{Kind: MsgLeaving})
+	st.answer(&Info{Peer: peer(2)}) // it is leaving too, and 1 is gone
+	st.from(3, Message{Kind: MsgPath, Path: path(7, 2, 3)})
+	st.run(st.m.Patience() / 2)
+	st.want("probe 1", "probe 7")
+}
+
 func TestTheFirstHeirTakesTheRoleAtOnceAndOthersAskIt(t *testing.T) {
 	first, second := joined(t, me, 1), joined(t, me, 1)
 	first.from(1, Message{Kind: MsgPath, Path: path(1), Peers: peers(me, 7)})

@@ -164,19 +164,17 @@ func (x *search) mayAbandon() bool { return x.cause == ByDeparture && x.abandone
 // that there is none and never will be, or neither if it waits.
 func (x *search) next(s *step) (candidate *Info, failed bool) {
 	switch {
-	case x.retry.Running() || x.newcomer != nil && x.newcomer.calling:
-		return nil, false
 	case len(x.usable) > 0:
 		at := max(slices.IndexFunc(x.usable, func(a *Info) bool { return a.Room }), 0)
 		candidate = x.usable[at]
 		x.usable = slices.Delete(x.usable, at, at+1)
 		return candidate, false
-	case x.awaitsHeir():
+	case x.retry.Running(), x.newcomer != nil && x.newcomer.calling, x.awaitsHeir():
 		return nil, false
 	case len(x.pending) == 0:
 		x.askLater(s)
 	}
-	if len(x.pending) == 0 {
+	if len(x.pending) == 0 || x.hurries() {
 		x.endRound(s)
 	}
 	return nil, len(x.pending) == 0 && !x.retry.Running()
@@ -186,6 +184,12 @@ func (x *search) next(s *step) (candidate *Info, failed bool) {
 // name an heir, whereas members picked at random may be about to move below this one.
 func (x *search) awaitsHeir() bool {
 	return x.cause == ByDeparture && x.round.hopeful && !x.round.crowded && x.round.widen.Running()
+}
+
+// hurries lets a round end with probes still out, if another follows. Where members leave
+// together, some of those asked are gone, and the others will be willing long before that shows.
+func (x *search) hurries() bool {
+	return x.cause == ByDeparture && x.round.hopeful && !x.round.widen.Running() && x.rounds+1 < maxRounds
 }
 
 // endRound sets the timer for another, if that is worth it.
