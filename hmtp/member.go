@@ -163,6 +163,7 @@ func (m *Member) Suspect(now time.Duration, k Link) []Effect {
 		n.replaceParent(parent.peer, ByRepair)
 	case n.search != nil && n.search.cause != ByDeparture:
 		n.search = nil
+		n.schedule.granted(s, parent.peer.ID, n.parents.foster) // the search may have ended a walk
 	}
 	return n.advance()
 }

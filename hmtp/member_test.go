@@ -135,6 +135,17 @@ func TestAFalseAlarmEndsTheSearchAndClosesNoLink(t *testing.T) {
 	st.want("no dial", "no close")
 }
 
+func TestAFosterChildWalksAgainAfterAFalseAlarm(t *testing.T) {
+	st := joined(t, me, 1, 2)
+	st.from(2, Message{Kind: MsgAccept, Role: Foster})
+	st.run(2 * walkSpread)
+	st.suspect(2, true)
+	st.suspect(2, false)
+	st.want("probe 1", "suspected 2")
+	st.run(2 * walkSpread)
+	st.want("probe 1")
+}
+
 // The caller learns that a suspect lives from a frame, which it has yet to handle.
 func TestAFormerParentThatComesBackKeepsItsLinkUntilRetire(t *testing.T) {
 	st := joined(t, me, 1, 2)

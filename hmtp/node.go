@@ -131,6 +131,8 @@ func (n *node) check() error {
 		return errors.New("an orphan does not search")
 	case n.walk != nil && (parent == nil || n.search != nil):
 		return errors.New("a walk without a parent, or beside a search")
+	case parent != nil && n.parents.foster && !n.busy() && !n.schedule.due.Running():
+		return errors.New("a foster child does not look for a slot")
 	case p.leaving && (n.attempt != nil || n.search != nil || n.walk != nil):
 		return errors.New("a leaving member looks for a place")
 	}

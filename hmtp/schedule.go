@@ -38,7 +38,7 @@ func (ws *walkSchedule) restart() {
 	ws.failed = 0
 }
 
-// granted is told of each role that the parent gives.
+// granted is told of each role that the parent gives, or turns out to be giving still.
 func (ws *walkSchedule) granted(s *step, parent ID, foster bool) {
 	switch {
 	case parent == ws.promised && foster:
