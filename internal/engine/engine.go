@@ -37,10 +37,9 @@ func New(cfg Config, host Host, now clock.Time) *Engine {
 	p.step = service.Step{Now: now, Self: cfg.Self, Rand: rand.New(rand.NewPCG(cfg.Seed, uint64(cfg.Self.Node))), Links: &p.links}
 	p.links.step = &p.step
 	legacy := &clock.Clock{Now: now, Next: clock.Never}
-	p.tree = newTree(&p.step, cfg, legacy)
-	p.step.Tree = p.tree
+	p.tree = newTree(p, cfg)
+	p.step.Tree = p.tree.View()
 	p.services = newServices(&p.step, cfg, host, legacy)
-	p.tree.services = p.services
 	if !cfg.Outside {
 		p.tree.Join(&p.step)
 	}
@@ -208,7 +207,7 @@ func (e *Engine) NextDatagram(now clock.Time, id wire.Link, b []byte, limit int)
 // HandlePacket takes a frame that came outside any link.
 func (e *Engine) HandlePacket(now clock.Time, from netip.AddrPort, f wire.Frame) {
 	if s := e.enter(now); s.Stage != service.Gone {
-		e.parts.tree.Packet(s, from, f)
+		e.parts.packet(from, f)
 		e.parts.finish()
 	}
 }

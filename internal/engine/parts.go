@@ -3,6 +3,7 @@ package engine
 import (
 	"slices"
 
+	"github.com/yoidnet/overlay/internal/engine/tree"
 	"github.com/yoidnet/overlay/internal/service"
 	"github.com/yoidnet/overlay/internal/wire"
 	"github.com/yoidnet/overlay/internal/wire/clock"
@@ -20,7 +21,7 @@ type parts struct {
 	step     service.Step
 	host     Host
 	links    links
-	tree     *tree
+	tree     *tree.Tree
 	services *Services
 
 	done       int          // of the step's effects, those that have been carried out
@@ -175,7 +176,7 @@ func (p *parts) end(k *link, graceful bool) {
 	change := service.Closed
 	if !graceful {
 		change = service.Lost
-		for _, n := range p.tree.Neighbors() {
+		for _, n := range p.step.Tree.Neighbors() {
 			if n.Link == k.Link {
 				p.step.Notify(event.Event{Kind: event.LinkLost, Peer: n.Contact.Node})
 			}

@@ -21,8 +21,8 @@ var layers = [][]string{
 	{"internal/host/udpsocket"},
 	{"internal/service/refinement"},
 	{"internal/service/refinement/planned"},
-	{"internal/hmtp", "internal/service/flood", "internal/service/datagram", "internal/service/presence"},
-	{"refine", "loopdetect", "internal/loopdetect", "internal/wire/signing"},
+	{"internal/service/flood", "internal/service/datagram", "internal/service/presence"},
+	{"refine", "loopdetect", "internal/wire/signing"},
 	{"internal/wire/event"},
 	{"internal/wire", "internal/wire/clock", "internal/wire/ring"},
 }
@@ -34,7 +34,7 @@ var apart = map[string][]string{
 		module + "internal/lab/sim", module + "internal/app/cli",
 	},
 	"island":           {"github.com/hashicorp/memberlist", "github.com/spf13/"},
-	"transport":        {module + "internal/hmtp", module + "internal/service/flood"},
+	"transport":        {module + "hmtp", module + "internal/service/flood"},
 	"rendezvous":       {module + "internal/engine", "github.com/spf13/"},
 	"internal/lab/sim": {"github.com/quic-go/"},
 }
