@@ -44,6 +44,7 @@ var controlPlane = []string{
 	module + "internal/service/flood.(*wave).sync",
 	module + "internal/service/flood.(*log).settle",
 	module + "internal/engine.(*parts).finish",
+	module + "yoid.(*controlWriter).send",
 	module + "yoid.(*stepper).tick",
 }
 
