@@ -84,11 +84,16 @@ func TestADisplacedChildIsSentOn(t *testing.T) {
 }
 
 func TestANeedyMemberEvictsTheChildThatIsJustEasierToDial(t *testing.T) {
-	f := newFamily(t, 102, 3)
+	f := newFamily(t, 102, 103)
+	f.named(103).peer.Reach = 0
 	f.ask(201, Message{Role: Child})
-	f.want("no send 201 accept")
+	f.ask(103, Message{Role: Child, Displace: 103})
+	f.want("no send 201 accept", "no send 103 accept")
 	f.ask(201, Message{Role: Child, Needy: true})
 	f.want("send 201 accept child", "send 102 accept foster")
+	f.ask(104, Message{Role: Child, Needy: true})
+	f.ask(105, Message{Role: Child, Needy: true})
+	f.want("send 104 accept child", "no send 105 accept")
 }
 
 func TestASecondLinkOfAChildReplacesItsFirst(t *testing.T) {

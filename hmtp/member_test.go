@@ -114,6 +114,93 @@ func TestAnOrphanDropsAMoveThatIsStillDialling(t *testing.T) {
 	st.want("dial 7", "close 7")
 }
 
+func TestAnOrphanAwaitsTheAnswerToAMoveThatItHasAskedFor(t *testing.T) {
+	st := joined(t, me, 1, 2)
+	st.overhear(full(1, 7, 8))
+	st.do(st.m.Move(st.now, Move{To: in(1, 7)}))
+	st.linkUp(7)
+	st.linkDown(2)
+	st.run(st.m.Patience() / widenAfter)
+	st.want("no close", "no probe 8")
+	st.from(7, Message{Kind: MsgRefuse})
+	st.silence(1, 8)
+	st.want("root repair") // that refusal was not the search's, and earns no second round
+}
+
+func TestTheStandbyIsLeftAloneDuringAnAttempt(t *testing.T) {
+	st := joined(t, me, 1, 2)
+	st.do(st.m.Move(st.now, Move{To: in(1, 7), Displace: 8, Swap: true}))
+	st.linkUp(7)
+	st.run(standbyDelay)
+	st.want("send 7 attach child 2", "no dial 1")
+	st.from(7, Message{Kind: MsgRefuse})
+	st.warmUp(1)
+}
+
+func TestAMemberMakesOneMoveAtATime(t *testing.T) {
+	st := joined(t, me, 1, 2)
+	st.do(st.m.Move(st.now, Move{To: full(1, 7)}))
+	st.acceptedAs(Foster, 1, 7)
+	st.run(2 * walkSpread)
+	st.want("attached 7", "no probe")
+	st.do(st.m.Retire(st.now))
+	st.run(2 * walkRetry)
+	st.want("close 2", "probe 1")
+}
+
+func TestImprovementSometimesWandersAndNeedsAGain(t *testing.T) {
+	wandered := 0
+	st := joined(t, me, 1)
+	for range 20 {
+		st.do(st.m.Improve(st.now))
+		st.answer(at(40*ms, 7).with(func(a *Info) { a.Peer.ID = 1 }))
+		st.answer(at(39*ms, 8).with(func(a *Info) { a.Peer.ID = 7 }))
+		if slices.Contains(st.lines, "probe 8") {
+			wandered++
+			st.silence(8)
+		}
+		st.want("no dial")
+	}
+	st.must(wandered > 0 && wandered < 20, "some walks to look below a child that is no nearer")
+}
+
+func TestTheCacheLearnsFromRostersAndPaths(t *testing.T) {
+	st := joined(t, me, 1, 2)
+	st.from(2, Message{Kind: MsgPath, Path: path(2), Peers: peers(7, me)})
+	st.must(slices.Equal(ids(st.m.Status().Known), []ID{2, 1, 7}), "the listed member, the root and the heir")
+}
+
+func TestANewcomerWhoseHandshakesFailWaitsLongerAndSaysSo(t *testing.T) {
+	st := newcomerAs(t, me)
+	for range maxRounds + 1 {
+		st.do(st.m.Listed(st.now, CallJoin, &Roster{Roots: peers(1)}))
+		st.answer(in(1, 1))
+		st.run(2 * time.Second)
+		st.linkDown(1)
+		st.run(time.Second)
+	}
+	st.want("no-handshake 1", "no root")
+	st.do(st.m.Listed(st.now, CallJoin, &Roster{Roots: peers(1)}))
+	st.answer(in(1, 1))
+	st.run(2 * dialPatience)
+	st.want("dial 1", "no close")
+}
+
+func TestAMemberThatCannotFeedTakesNoChild(t *testing.T) {
+	st := joined(t, me, 1)
+	st.net.unready = true
+	st.join(7, Foster)
+	st.want("send 7 refuse []")
+}
+
+func TestARootCutsOffAChildThatTookItsRoleAfterDetaching(t *testing.T) {
+	st := founder(t, me, 2)
+	st.do(st.m.Handover(st.now, st.links[2]))
+	st.from(2, Message{Kind: MsgDetach})
+	st.from(2, Message{Kind: MsgAccept, Role: Child, Path: path(2)})
+	st.want("abort 2")
+}
+
 func TestAnOrphanFallsBackOnItsCacheAndThenBecomesARoot(t *testing.T) {
 	st := joined(t, me, 1, 2)
 	st.overhear(full(1, 7, 8))
@@ -182,7 +269,9 @@ func TestTheFirstHeirTakesTheRoleAtOnceAndOthersAskIt(t *testing.T) {
 	first, second := joined(t, me, 1), joined(t, me, 1)
 	first.from(1, Message{Kind: MsgPath, Path: path(1), Peers: peers(me, 7)})
 	first.linkDown(1)
+	first.run(minMissingRetry)
 	first.want("root succession", "no probe")
+	first.must(indexOf(first.m.node.merger.missing.peers, 7) >= 0, "the other heirs missed until they turn up")
 	second.from(1, Message{Kind: MsgPath, Path: path(1), Peers: peers(7, me)})
 	second.linkDown(1)
 	second.want("probe 7", "no root")
@@ -191,9 +280,14 @@ func TestTheFirstHeirTakesTheRoleAtOnceAndOthersAskIt(t *testing.T) {
 func TestARootThatNamesNoHeirGoesByItsOrderOfSuccession(t *testing.T) {
 	st := joined(t, me, 1)
 	st.from(1, Message{Kind: MsgPath, Path: path(1), Peers: peers(me, 7)})
-	st.from(1, Message{Kind: MsgLeaving})
-	st.want("send 1 detach as-root", "root succession")
+	st.join(8, Child)
 	st.do(st.m.Leave(st.now))
+	st.from(1, Message{Kind: MsgLeaving})
+	st.from(8, Message{Kind: MsgDetach, AsRoot: true})
+	st.from(8, Message{Kind: MsgDetach, AsRoot: true, Peer: new(peer(9))}) // it is leaving too
+	st.want("send 8 leaving 8", "send 1 detach as-root 8", "send 1 detach as-root 9")
+	st.must(!st.m.Status().HandedOver, "a wait for the giver")
+	st.linkDown(1)
 	st.must(st.m.Status().HandedOver, "nobody to depend on it")
 }
 
@@ -214,6 +308,10 @@ func TestANewRootDoesNotMergeIntoItsOwnTreeOnStaleWord(t *testing.T) {
 		st.want("root succession")
 		st.overhear(in(60, 7)) // an orphan that has yet to notice
 		st.want("scout 60", "no dial")
+		st.must(st.m.Status().StrangerAt == st.now, "a sign of strangers")
+		st.net.probing = true
+		st.overhear(in(60, 7))
+		st.want("no scout")
 		st.overhear(in(60, 60)) // the old root lives after all
 		st.want("dial 60")
 	}
@@ -240,7 +338,8 @@ func TestARootRefreshesAndLooksForOtherTrees(t *testing.T) {
 	st.do(st.m.Listed(st.now, CallRefresh, &Roster{Roots: peers(60), Members: peers(2, 7)}))
 	st.want("call-refresh", "probe 60", "probe 7", "no probe 2")
 	st.run(RefreshInterval)
-	st.want("call-refresh")
+	st.do(st.m.Listed(st.now, CallRefresh, &Roster{Members: peers(7)}))
+	st.want("call-refresh", "scout 7", "no probe")
 
 	hint := &Message{Kind: MsgHint, Peer: new(peer(8))}
 	st.do(st.m.Receive(st.now, 0, hint))
@@ -339,6 +438,7 @@ func TestAFosterChildBehindNATTriesOtherStartsAndThenClaimsASlot(t *testing.T) {
 	st.want("send 103 attach child needy", "no dial")
 	st.from(103, Message{Kind: MsgRefuse})
 	st.want("call-resign", "no close")
+	st.must(st.m.Status().Desperate, "despair")
 	st.run(2 * walkRetry)
 	st.want("probe 103")
 }

@@ -30,6 +30,10 @@ func TestWhichOfTwoTreesMoves(t *testing.T) {
 	}
 }
 
+func TestTheRootThatIsEasierToDialOutranksTheGreater(t *testing.T) {
+	newBench(t).must(outranks(peer(1), peer(101)) && !outranks(peer(101), peer(1)), "reach before the ID")
+}
+
 func TestARootYieldsToALesserOneThatCannotMove(t *testing.T) {
 	f, g := newFamily(t), new(merger)
 	for _, c := range []struct {

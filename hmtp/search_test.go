@@ -109,6 +109,29 @@ func TestASearchWaitsForLeavingAncestorsToNameAnHeir(t *testing.T) {
 	x.must(!failed && candidate == 2, "the heir at once")
 }
 
+func TestASearchHurriesOnlyWhileItHasRoundsLeft(t *testing.T) {
+	x, crowded := newSearch(t, ByDeparture, 2), full(1, 2)
+	crowded.Crowded = true
+	x.hear(2, crowded)
+	x.want("probe 30") // a crowded member names no heir to wait for
+	x.rounds = maxRounds - 2
+	x.round.widen.Stop()
+	for range 2 {
+		x.next(x.step)
+		x.retry.Stop()
+	}
+	x.must(x.rounds == maxRounds-1, "the last round to wait for its probes")
+}
+
+func TestASearchIsBounded(t *testing.T) {
+	x := newSearch(t, ByDeparture)
+	for id := range ID(2 * maxAsked) {
+		x.ask(x.step, peer(id))
+	}
+	x.abandoned = maxAbandoned
+	x.must(len(x.pending) < maxAsked && !x.mayAbandon(), "limits on probes and on candidates that are dropped unasked")
+}
+
 func TestANewcomerFoundsNoTreeWhileTheGroupShowsLife(t *testing.T) {
 	b := newBench(t)
 	c := &newcomer{began: b.now, alive: map[ID]int{}}

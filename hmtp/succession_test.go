@@ -30,6 +30,8 @@ func TestALeavingHeirPassesTheRoleDownAndItsTakerUp(t *testing.T) {
 	su.confirm(f.step, ps, taker, new(peer(20)))
 	su.passOn(f.step, f.p, f.children)
 	f.want("send 1 detach as-root 20", "send 3 leaving 20")
+	su.hear(1, new(peer(7)), false)
+	f.must(su.heir.ID == 20, "no word from above to replace the member that has the role")
 	f.must(su.owesGiver(ps) && ps.present == nil, "the giver's link kept")
 	ps.forget(1)
 	f.must(!su.owesGiver(ps), "no debt once the giver has gone")

@@ -71,10 +71,27 @@ func TestWhereAWalkEnds(t *testing.T) {
 	} {
 		b := newBench(t)
 		b.net.unreachable = 13
-		if got := c.ends(b, fromRoot(false), c.walker); got != c.want {
-			t.Errorf("%s: ends at %d, want %d", name, got, c.want)
+		for range 10 { // whatever chance does
+			if got := c.ends(b, fromRoot(false), c.walker); got != c.want {
+				t.Fatalf("%s: ends at %d, want %d", name, got, c.want)
+			}
 		}
 	}
+}
+
+func TestAWalkEndsInAnEndlessTree(t *testing.T) {
+	b, l := newBench(t), landscape{}
+	for id := range ID(2 * maxWalkProbes) {
+		l[id] = at(ms, id+1).with(noRoom)
+	}
+	b.must(l.ends(b, newWalk(0, peers(1), false), walker{}) == 0 && len(b.tokens) == maxWalkProbes, "a bounded number of probes")
+}
+
+func TestAPromiseHoldsOnlyUntilItIsKept(t *testing.T) {
+	b, ws := newBench(t), walkSchedule{promised: 3}
+	ws.granted(b.step, 3, false)
+	ws.granted(b.step, 3, true)
+	b.must(ws.due.Due(b.now+2*walkSpread), "a walk soon")
 }
 
 func TestChanceSpreadsWalks(t *testing.T) {

@@ -90,12 +90,15 @@ func run(t *Tree, s *service.Step, d time.Duration) {
 }
 
 // child has joined below member 2, which is below 1.
-func child() (t *Tree, s *service.Step, parent *service.Link) {
-	t, s = newcomer(&wire.Roster{Members: []wire.Contact{at(2, wire.Open)}})
+func child() (*Tree, *service.Step, *service.Link) { return childOf(at(2, wire.Open)) }
+
+func childOf(c wire.Contact) (t *Tree, s *service.Step, parent *service.Link) {
+	t, s = newcomer(&wire.Roster{Members: []wire.Contact{c}})
 	t.Packet(s, netip.AddrPort{}, &wire.Info{Nonce: told[*wire.Probe](s)[0].Nonce, Root: new(at(1, wire.Open)), Place: &wire.Place{Planned: true}})
 	parent = told[service.Dial](s)[0].Link
 	t.LinkChanged(s, parent, service.Connected)
-	t.Frame(s, parent, &wire.Accept{Role: wire.Child, Path: &wire.Rootpath{Hops: []wire.Hop{{Contact: at(1, wire.Open)}, {Contact: at(2, wire.Open)}}}})
+	t.Frame(s, parent, &wire.Accept{Role: wire.Child, Path: &wire.Rootpath{Hops: []wire.Hop{{Contact: at(1, wire.Open)}, {Contact: c}}}})
+	run(t, s, time.Millisecond)
 	s.Effects = nil
 	return t, s, parent
 }
@@ -131,6 +134,39 @@ func TestAServiceWaitsForNobodyOutOfReachAndKnocksAtTheRest(t *testing.T) {
 	run(tree, s, time.Millisecond)
 	if probed, knocks := told[service.Probed](s), told[*wire.Knock](s); len(probed) != 2 || len(knocks) != 1 || knocks[0].To != 4 {
 		t.Errorf("answers %+v, knocks %+v", probed, knocks)
+	}
+}
+
+func TestAMemberWithNoGoodPlaceProbesEvenThoseOutOfReach(t *testing.T) {
+	placeless, first := newcomer(nil)
+	foster, second, parent := child()
+	foster.Frame(second, parent, &wire.Accept{Role: wire.Foster})
+	run(foster, second, 2*time.Second) // its walk meets silence
+	for tree, s := range map[*Tree]*service.Step{placeless: first, foster: second} {
+		s.Effects = nil
+		tree.Hear(s, service.Probe{Token: 1, To: at(3, wire.Leaf)})
+		tree.Packet(s, at(4, wire.Leaf).Addrs[0], &wire.Punch{From: 3})
+		if probes := told[*wire.Probe](s); len(probes) != 2 {
+			t.Errorf("%d probes, want one and another after the punch", len(probes))
+		}
+	}
+}
+
+func TestAKnockGoesByTheMemberThatNamedItsReceiver(t *testing.T) {
+	tree, s, _ := child()
+	tree.Hear(s, service.Probe{Token: 1, To: at(3, wire.Open)})
+	tree.Packet(s, netip.AddrPort{}, &wire.Info{Nonce: told[*wire.Probe](s)[0].Nonce, Children: []wire.Contact{{Node: 4}}})
+	s.Effects = nil
+	tree.Hear(s, service.Probe{Token: 2, To: at(4, wire.Translated)})
+	if packets := told[service.Packet](s); len(packets) != 2 || packets[1].To != at(3, wire.Open).Addrs[0] {
+		t.Errorf("the packets are %+v", packets)
+	}
+}
+
+func TestAChildReachesItsParentBehindNATAndSaysThatItIsHidden(t *testing.T) {
+	tree, s, _ := childOf(at(2, wire.Leaf))
+	if run(tree, s, time.Second); !tree.View().Reaches(at(2, wire.Leaf)) || len(told[service.Register](s)) != 1 {
+		t.Errorf("the effects are %+v", s.Effects)
 	}
 }
 
