@@ -15,14 +15,11 @@ type fed struct {
 	link *service.Link
 }
 
-type belowRoot struct{ service.Tree }
-
-func (belowRoot) IsRoot() bool { return false }
-
 func fedLog() fed {
+	s, _ := newStep()
 	l := fed{
 		newLog(Config{Self: wire.Origin{Node: 1}, RetainBytes: 32 << 20, RetainFor: time.Minute, StallTimeout: time.Minute}),
-		&service.Step{Now: 1, Tree: belowRoot{}}, &service.Link{ID: 1, Role: service.Down},
+		s, &service.Link{ID: 1, Role: service.Down},
 	}
 	l.begin(l.step.Now)
 	l.open(l.step, l.link, tree)
