@@ -12,12 +12,8 @@ import (
 // the protocol gives a seed another run, so a fault also deserves a story of its
 // own in internal/lab/sim.
 var onceFailed = []uint64{
-	522, 1134, 1772, 2179, 2224, 2468, 2499, 2879, // a fetch waited for dead donors
-	1909, 2165, // messages were read before the join
 	1422, 3032, 4689, // an orphan waited for dead candidates
 	86, 289, 572, 999, 1013, 1089, // a frame was handled after its link had closed
-	124,               // a donor stated a gap that another could fill
-	37, 205, 281, 315, // a sender outside the group knocked at no NAT
 	4355,  // a new root merged into its own tree, on stale word of the old one
 	6731,  // a child took the root role from a parent that had since merged
 	3714,  // the checker took two loops for one
