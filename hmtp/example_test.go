@@ -85,7 +85,7 @@ type end struct {
 }
 
 func (h *host) distance(to *host) time.Duration {
-	return (time.Duration(h.id) - time.Duration(to.id)).Abs() * 10 * time.Millisecond
+	return time.Duration(max(h.id, to.id)-min(h.id, to.id)) * 10 * time.Millisecond
 }
 
 func (h *host) Delay(k hmtp.Link) time.Duration { return h.distance(h.links[k].host) }

@@ -301,14 +301,14 @@ func (m *Member) Deadline() time.Duration {
 // Tick runs the timers that are due.
 func (m *Member) Tick(now time.Duration) []Effect {
 	n, s := m.begin(now)
-	tickAttempt(n, s)
-	tickSearch(n, s)
+	n.tickAttempt(s)
+	n.tickSearch(s)
 	n.parents.tick(s)
-	tickSchedule(n, s)
+	n.tickSchedule(s)
 	n.duty.tick(s, &n.place, &n.children, &n.cache, n.busy())
 	n.merger.missing.tick(s, &n.place, &n.cache)
 	n.advance()
-	tickReserve(n, s) // last, so that it sees an attempt that this tick has begun
+	n.tickReserve(s) // last, so that it sees an attempt that this tick has begun
 	return s.effects
 }
 

@@ -12,7 +12,7 @@ const probePatience = 800 * time.Millisecond
 
 // node holds the parts of a member, and the transitions that concern more than one.
 // This file has those that change its place, seek.go those that look for one, and
-// receive.go those that a message begins. No part knows the node.
+// receive.go and tick.go those that a message or a timer begins. No part knows the node.
 //
 // A member that has joined is a root, has a parent, searches for one, or is leaving.
 type node struct {

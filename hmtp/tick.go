@@ -1,8 +1,8 @@
 package hmtp
 
-// What each part's timers mean to the node. Each function leaves none of them due.
+// This file says what the parts' timers mean to the node. Each method leaves none of its timers due.
 
-func tickAttempt(n *node, s *step) {
+func (n *node) tickAttempt(s *step) {
 	switch a := n.attempt; {
 	case a == nil:
 	case a.expiry.Due(s.now):
@@ -16,7 +16,7 @@ func tickAttempt(n *node, s *step) {
 	}
 }
 
-func tickSearch(n *node, s *step) {
+func (n *node) tickSearch(s *step) {
 	x := n.search
 	if x == nil {
 		return
@@ -32,7 +32,7 @@ func tickSearch(n *node, s *step) {
 	}
 }
 
-func tickSchedule(n *node, s *step) {
+func (n *node) tickSchedule(s *step) {
 	switch due := &n.schedule.due; {
 	case !due.Due(s.now):
 	case n.parents.present == nil || n.place.leaving:
@@ -45,7 +45,7 @@ func tickSchedule(n *node, s *step) {
 	}
 }
 
-func tickReserve(n *node, s *step) {
+func (n *node) tickReserve(s *step) {
 	if !n.reserve.review.Due(s.now) {
 		return
 	}
