@@ -15,7 +15,7 @@ import (
 	"github.com/spf13/viper"
 	"go.yaml.in/yaml/v3"
 
-	"github.com/yoidnet/overlay/internal/lab/textfile"
+	"github.com/yoidnet/overlay/internal/host/textfile"
 )
 
 const (

@@ -16,7 +16,13 @@ import (
 	"github.com/spf13/cobra"
 )
 
-func descend(depth int) int { return descend(depth+1) + 1 }
+// descend overflows the stack long before it ends.
+func descend(depth int) int {
+	if depth < 0 {
+		return 0
+	}
+	return descend(depth+1) + 1
+}
 
 // crashes are by what the runtime says of each.
 var crashes = map[string]func(){

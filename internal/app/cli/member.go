@@ -7,7 +7,7 @@ import (
 	"net/netip"
 	"strings"
 
-	"github.com/yoidnet/overlay/internal/lab/textfile"
+	"github.com/yoidnet/overlay/internal/host/textfile"
 )
 
 const maxSecretFileSize = 64 << 10

@@ -15,7 +15,7 @@ import (
 	"path/filepath"
 	"runtime"
 
-	"github.com/yoidnet/overlay/internal/lab/textfile"
+	"github.com/yoidnet/overlay/internal/host/textfile"
 )
 
 const (

@@ -5,7 +5,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/yoidnet/overlay/internal/lab/textfile"
+	"github.com/yoidnet/overlay/internal/host/textfile"
 )
 
 func TestHeavyScenarioIsRefused(t *testing.T) {

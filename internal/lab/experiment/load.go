@@ -9,7 +9,7 @@ import (
 	"path/filepath"
 	"slices"
 
-	"github.com/yoidnet/overlay/internal/lab/textfile"
+	"github.com/yoidnet/overlay/internal/host/textfile"
 )
 
 const maxResultBytes = 64 << 20

@@ -8,7 +8,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/yoidnet/overlay/internal/lab/textfile"
+	"github.com/yoidnet/overlay/internal/host/textfile"
 )
 
 // Limits on network files.
