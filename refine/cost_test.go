@@ -49,6 +49,11 @@ func TestCostListsTheAllowedMovesBestFirst(t *testing.T) {
 		"a lower target":                    {func(s *Snapshot) { s.Candidates[0].Class = -1 }, nil},
 		"a higher holder":                   {func(s *Snapshot) { s.Candidates[1].Class = 1 }, []Kind{Plain}},
 		"a holder above the parent's class": {func(s *Snapshot) { s.Path[1].Class = -1 }, []Kind{Plain}},
+		"an unknown holder's parent":        {func(s *Snapshot) { s.Candidates[0].ID = 9 }, []Kind{Plain}},
+		"a holder in another tree":          {func(s *Snapshot) { s.Candidates[1].Path = []Step{{ID: 9}, {ID: root}, {ID: other}} }, []Kind{Plain}},
+		"below a lower class, to a farther one": {func(s *Snapshot) {
+			s.Path[1].Class, s.Candidates[0].Delay = -1, 500*ms
+		}, []Kind{Plain}},
 		"fleeing, to anybody": {func(s *Snapshot) {
 			s.Fleeing, s.Steady = true, false
 			s.Candidates[0].Thin, s.Candidates[0].Class, s.Candidates[0].Delay = true, -1, 500*ms
@@ -77,6 +82,7 @@ func TestTheLeastGainDependsOnTheMembersState(t *testing.T) {
 		{from: 100 * ms, to: 90 * ms, eager: true, moves: true},
 		{from: 100 * ms, to: 90 * ms, eager: true, overloaded: true, moves: true},
 		{from: 100 * ms, to: 90 * ms, eager: true, overloaded: true, children: 1},
+		{from: 100 * ms, to: 90 * ms, eager: true, children: 1, moves: true},
 		{from: 20 * ms, to: 2 * ms},
 		{from: 100 * ms, to: 60 * ms},
 		{from: 100 * ms, to: 40 * ms, moves: true},

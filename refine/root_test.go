@@ -21,6 +21,7 @@ func TestTheRootRoleGoesTowardTheTraffic(t *testing.T) {
 			s.Overloaded, s.Steady, l.Sturdy, q.Class = true, false, false, -1
 		}, quiet},
 		"a queue to the only child": {func(s *Snapshot, _, q *Child) { q.Late, s.Children = true, s.Children[1:] }, quiet},
+		"a quiet only child":        {func(s *Snapshot, _, _ *Child) { s.Children = s.Children[1:] }, none},
 		"a queue to one child":      {func(_ *Snapshot, l, _ *Child) { l.Late, l.Rate = true, 0 }, none},
 	} {
 		s := &Snapshot{Path: []Step{{ID: root, Members: 9, Rate: 1000}}, Steady: true, Children: []Child{

@@ -33,8 +33,8 @@ type Planner struct {
 	reports   []wire.Reported               // of this survey, the planner's own first
 	distances map[wire.Node][]wire.Distance // from earlier reports
 
-	busy    bool      // a Planning is out
-	awaited *Planning // that one, or nil if this member has lost the root role since
+	busy bool // a Planning is out
+	// staleAt ends the life of its plan. It is zero if this member has lost the root role since.
 	staleAt clock.Time
 }
 
@@ -48,7 +48,7 @@ func (p *Planner) Tick(s *service.Step, sums wire.Sums, own wire.Reported) {
 		*p = Planner{busy: p.busy}
 	case p.planAt.Due(s.Now):
 		job := &Planning{reports: p.reports, distances: p.distances}
-		*p = Planner{surveys: p.surveys, busy: true, awaited: job, staleAt: s.Now + planLifetime}
+		*p = Planner{surveys: p.surveys, busy: true, staleAt: s.Now + planLifetime}
 		s.Tell(service.Compute{Job: job})
 	case p.busy:
 	case !p.surveyAt.Running():
@@ -78,9 +78,8 @@ func (p *Planner) Collect(members []wire.Reported) {
 // Computed takes back a Planning that has run, and orders its moves unless they
 // have been overtaken. Each member checks its own order against the tree.
 func (p *Planner) Computed(s *service.Step, done *Planning, sums wire.Sums) {
-	awaited := p.awaited == done
-	p.busy, p.awaited = false, nil
-	if !awaited || !s.Tree.IsRoot() {
+	p.busy = false
+	if !s.Tree.IsRoot() {
 		return
 	}
 	p.distances = done.distances
