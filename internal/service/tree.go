@@ -75,7 +75,7 @@ type (
 		To       *Answer
 		Displace wire.Node
 		Swap     bool // Displace is told to take this member's old slot instead
-		Lodge    bool // To is about to have room; until then this member is its foster child
+		Wait     bool // To is about to have room; until then this member is its foster child
 		Cause    event.Cause
 	}
 	// Try opens the one link to a member that this one may move to, and EndTry closes

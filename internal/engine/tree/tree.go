@@ -107,7 +107,7 @@ func (t *Tree) Hear(s *service.Step, news service.News) {
 		t.probeFor(s, n)
 	case service.Move:
 		t.apply(s, m.Move(s.Now, hmtp.Move{
-			To: infoIn(n.To), Displace: hmtp.ID(n.Displace), Swap: n.Swap, Wait: n.Lodge, Cause: hmtp.Cause(n.Cause),
+			To: infoIn(n.To), Displace: hmtp.ID(n.Displace), Swap: n.Swap, Wait: n.Wait, Cause: hmtp.Cause(n.Cause),
 		}))
 	case service.Try:
 		t.apply(s, m.Try(s.Now, infoIn(n.To)))

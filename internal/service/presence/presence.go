@@ -108,7 +108,7 @@ func (p *Service) Next(_ *service.Step, k *service.Link) wire.Frame {
 	}
 	if state.told.outdated() {
 		var present []wire.Member
-		for node := range state.told.changed {
+		for _, node := range slices.Sorted(maps.Keys(state.told.changed)) {
 			if m, ok := p.owed(k, state, node); ok {
 				present = append(present, m)
 			}
@@ -205,7 +205,7 @@ func (p *Service) passWatch(s *service.Step) {
 // retell reconsiders, for one link, every member that it has or could have.
 func (p *Service) retell(s *service.Step, k *service.Link) {
 	state := p.links.Find(k)
-	p.reconsider(s, k, slices.Collect(maps.Keys(state.told.members)))
+	p.reconsider(s, k, slices.Sorted(maps.Keys(state.told.members)))
 	if state.heard.watched {
 		p.reconsider(s, k, p.everyone())
 	}

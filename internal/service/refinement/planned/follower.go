@@ -127,6 +127,6 @@ func (f *Follower) Answered(s *service.Step, a *service.Answer, class wire.Class
 		return
 	}
 	if a.Info.Class >= class || a.Info.Root.Node == a.Contact.Node { // the source keeps the root role, whatever its class
-		s.Tell(service.Move{To: a, Lodge: true, Cause: event.Refine})
+		s.Tell(service.Move{To: a, Wait: true, Cause: event.Refine})
 	}
 }
