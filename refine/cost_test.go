@@ -117,13 +117,14 @@ func TestPromiseCountsHopsAndLinks(t *testing.T) {
 
 // The sums of an ancestor may not yet count a subtree that has just come.
 func TestPricesAllowForSumsOnTheirWayUp(t *testing.T) {
-	promise := func(above, top uint32) float64 {
+	promise := func(above, top, rate uint32) float64 {
 		s := detour()
 		s.Path[0].Members, s.Path[1].Members, s.Path[2].Members = top, above, 50
+		s.Path[1].Rate, s.Path[2].Rate = rate, 300
 		gain, _ := s.Promise(s.Candidates[0])
 		return gain
 	}
-	if stale, fresh := promise(1, 2), promise(51, 52); stale != fresh {
+	if stale, fresh := promise(1, 2, 0), promise(51, 52, 300); stale != fresh {
 		t.Errorf("a promise of %v by stale sums, and %v by fresh ones", stale, fresh)
 	}
 }
@@ -155,20 +156,21 @@ func TestSearches(t *testing.T) {
 
 func TestTrials(t *testing.T) {
 	for _, c := range []struct {
-		leads      []time.Duration
+		leads      []int // milliseconds
 		cost, yoid bool
 	}{
-		{[]time.Duration{100, 100, 100, 100}, true, true},
-		{[]time.Duration{92, 92, 92, 92}, true, true},
-		{[]time.Duration{60, 60, 60, 60}, false, true},
-		{[]time.Duration{50, 50, 50, 50}, false, false},
-		{[]time.Duration{0, 90, 0, 90}, true, false}, // too noisy to turn it down
-		{[]time.Duration{60, 60, 60}, true, false},   // too few
+		{[]int{100, 100, 100, 100}, true, true},
+		{[]int{92, 92, 92, 92}, true, true},
+		{[]int{60, 60, 60, 60}, false, true},
+		{[]int{50, 50, 50, 50}, false, false},
+		{[]int{0, 90, 0, 90}, true, false}, // too noisy to turn it down
+		{[]int{60, 60, 60}, true, false},   // too few
 	} {
-		for i := range c.leads {
-			c.leads[i] *= ms
+		var leads []time.Duration
+		for _, lead := range c.leads {
+			leads = append(leads, time.Duration(lead)*ms)
 		}
-		if m := (Move{Lead: 100 * ms}); Cost.Passes(m, c.leads) != c.cost || Yoid.Passes(m, c.leads) != c.yoid {
+		if m := (Move{Lead: 100 * ms}); Cost.Passes(m, leads) != c.cost || Yoid.Passes(m, leads) != c.yoid {
 			t.Errorf("want %+v", c)
 		}
 	}

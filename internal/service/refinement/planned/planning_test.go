@@ -39,10 +39,11 @@ func TestPlanningStopsWhereverItIs(t *testing.T) {
 }
 
 // far is a report with two delays, in milliseconds. The source is member 1.
-func far(n, parent wire.Node, toParent, toSource time.Duration) wire.Reported {
+func far(n, parent wire.Node, toParent, toSource int) wire.Reported {
 	return wire.Reported{
 		Contact: wire.Contact{Node: n}, Slots: 4,
-		Parent: wire.Distance{To: parent, Delay: toParent * time.Millisecond}, Distances: []wire.Distance{{To: 1, Delay: toSource * time.Millisecond}},
+		Parent:    wire.Distance{To: parent, Delay: time.Duration(toParent) * time.Millisecond},
+		Distances: []wire.Distance{{To: 1, Delay: time.Duration(toSource) * time.Millisecond}},
 	}
 }
 
