@@ -58,7 +58,7 @@ func (q *censuses) run() {
 		var complete bool
 		err := q.step.await(q.step.ctx, func() bool {
 			if !complete {
-				answers, complete = q.step.services.Census.Members(ticket)
+				answers, complete = q.step.services.Census.Collect(ticket)
 			}
 			return complete
 		})

@@ -41,7 +41,7 @@ func (g *Group) SendDatagramTo(ctx context.Context, to []ID, channel string, dat
 		return g.step.closedErr()
 	}
 	defer g.step.unlock()
-	inquiry := g.step.services.Census.Locate(g.step.current, targets)
+	inquiry := g.step.services.Datagrams.Locate(g.step.current, targets)
 	answered := inquiry.Answered
 	if !answered() {
 		patience, cancel := context.WithTimeout(ctx, routePatience)

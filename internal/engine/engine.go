@@ -28,7 +28,6 @@ type Engine struct {
 	// Services are for the application.
 	Services *Services
 	parts    *parts
-	legacy   *clock.Clock // of the parts that have no Deadline yet
 }
 
 // New returns a member that has begun to join. It reports event.Joined when it has.
@@ -36,22 +35,20 @@ func New(cfg Config, host Host, now clock.Time) *Engine {
 	p := &parts{host: host, links: links{host: host}}
 	p.step = service.Step{Now: now, Self: cfg.Self, Rand: rand.New(rand.NewPCG(cfg.Seed, uint64(cfg.Self.Node))), Links: &p.links}
 	p.links.step = &p.step
-	legacy := &clock.Clock{Now: now, Next: clock.Never}
 	p.tree = newTree(p, cfg)
 	p.step.Tree = p.tree.View()
-	p.services = newServices(&p.step, cfg, host, legacy)
+	p.services = newServices(&p.step, cfg)
 	if !cfg.Outside {
 		p.tree.Join(&p.step)
 	}
 	p.apply()
-	return &Engine{Services: p.services, parts: p, legacy: legacy}
+	return &Engine{Services: p.services, parts: p}
 }
 
 // Step lets the application call services, until Apply.
 func (e *Engine) Step(now clock.Time) *service.Step {
 	s := &e.parts.step
 	s.Now = max(s.Now, now)
-	e.legacy.Now = s.Now
 	return s
 }
 
@@ -77,7 +74,7 @@ func (e *Engine) Deadline() clock.Time {
 	if p.step.Stage == service.Gone {
 		return clock.Never
 	}
-	at := min(e.legacy.Next, p.links.deadline(), p.tree.Deadline(), p.handOverBy.Deadline())
+	at := min(p.links.deadline(), p.tree.Deadline(), p.handOverBy.Deadline())
 	for _, part := range p.services.all {
 		at = min(at, part.Deadline())
 	}
@@ -91,7 +88,6 @@ func (e *Engine) Tick(now clock.Time) {
 	if s.Stage == service.Gone {
 		return
 	}
-	e.legacy.Next = clock.Never
 	p.links.slowness.note(s.Now, s.Now-due)
 	p.checkLinks()
 	p.tree.Tick(s)

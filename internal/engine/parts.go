@@ -59,6 +59,8 @@ func (p *parts) carryOut() {
 		case service.TellNews:
 			p.unsettled = true
 			p.hear(effect.News)
+		case service.DeliverDatagram:
+			p.host.Deliver(effect.Datagram)
 		case service.CountSent:
 			p.sent = effect.Sent
 			p.tell(&p.sent)
@@ -66,8 +68,8 @@ func (p *parts) carryOut() {
 			p.useLink(effect)
 		}
 	}
-	clear(s.Effects)
-	s.Effects, p.done = s.Effects[:0], 0
+	s.Clear()
+	p.done = 0
 }
 
 func (p *parts) useLink(effect service.Effect) {

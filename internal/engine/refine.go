@@ -10,9 +10,9 @@ import (
 type queues struct{ of *Services }
 
 func (q queues) Backlog(s *service.Step, k *service.Link) time.Duration {
-	return max(q.of.Messages.Backlog(s, k), q.of.Datagrams.router.Backlog(k.ID))
+	return max(q.of.Messages.Backlog(s, k), q.of.Datagrams.Backlog(s, k))
 }
 
-func (q queues) Expiring(_ *service.Step, k *service.Link) bool {
-	return q.of.Datagrams.router.Expiring(k.ID)
+func (q queues) Expiring(s *service.Step, k *service.Link) bool {
+	return q.of.Datagrams.Expiring(s, k)
 }

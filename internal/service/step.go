@@ -35,6 +35,7 @@ type Step struct {
 	// message allocates nothing.
 	Effects []Effect
 
+	delivered []wire.Datagram // what the effects point to; used again, like them
 	lastLink  wire.Link
 	lastToken Token
 }
@@ -46,6 +47,8 @@ type Effect struct {
 	Frame wire.Frame
 	News  News
 	Sent  Sent
+	// Datagram holds until [Step.Clear].
+	Datagram *wire.Datagram
 }
 
 // EffectKind says which fields of an Effect count.
@@ -59,6 +62,7 @@ const (
 	CloseLink
 	LoseLink
 	CountSent
+	DeliverDatagram
 	TellNews
 )
 
@@ -80,6 +84,12 @@ func (s *Step) GiveUp(k *Link) { s.add(Effect{Kind: LoseLink, Link: k}) }
 
 // Sent counts a batch or a datagram of this member's own. All services hear of it.
 func (s *Step) Sent(sent Sent) { s.add(Effect{Kind: CountSent, Sent: sent}) }
+
+// Deliver hands the application a copy of d, which shares its bytes.
+func (s *Step) Deliver(d *wire.Datagram) {
+	s.delivered = append(s.delivered, *d)
+	s.add(Effect{Kind: DeliverDatagram, Datagram: &s.delivered[len(s.delivered)-1]})
+}
 
 // Tell gives news to the engine, the tree and every service.
 func (s *Step) Tell(n News) { s.add(Effect{Kind: TellNews, News: n}) }
@@ -131,6 +141,13 @@ func (s *Step) Connected() bool {
 		}
 	}
 	return false
+}
+
+// Clear forgets the effects. It is for whoever has carried them out.
+func (s *Step) Clear() {
+	clear(s.Effects)
+	clear(s.delivered)
+	s.Effects, s.delivered = s.Effects[:0], s.delivered[:0]
 }
 
 func (s *Step) add(e Effect) { s.Effects = append(s.Effects, e) }

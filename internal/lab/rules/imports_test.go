@@ -21,6 +21,7 @@ var layers = [][]string{
 	{"internal/host/udpsocket"},
 	{"internal/service/refinement"},
 	{"internal/service/refinement/planned"},
+	{"internal/service/census"},
 	{"internal/service/flood", "internal/service/datagram", "internal/service/presence"},
 	{"refine", "loopdetect", "internal/wire/signing"},
 	{"internal/wire/event"},

@@ -3,6 +3,7 @@ package sim
 import (
 	"time"
 
+	"github.com/yoidnet/overlay/internal/service"
 	"github.com/yoidnet/overlay/internal/service/flood"
 	"github.com/yoidnet/overlay/internal/wire"
 	"github.com/yoidnet/overlay/internal/wire/clock"
@@ -32,7 +33,7 @@ type flush struct {
 }
 
 type census struct {
-	ticket uint64
+	ticket service.Token
 	done   func([]wire.Member)
 }
 
@@ -92,7 +93,7 @@ func (a *application) endFlushes() {
 func (a *application) endCensuses() {
 	for len(a.censuses) > 0 {
 		c := a.censuses[0]
-		members, ok := a.driver.services.Census.Members(c.ticket)
+		members, ok := a.driver.services.Census.Collect(c.ticket)
 		if !ok {
 			return
 		}

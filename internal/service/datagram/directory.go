@@ -1,57 +1,65 @@
 package datagram
 
 import (
+	"errors"
+	"fmt"
 	"maps"
-	"slices"
 	"time"
 
+	"github.com/yoidnet/overlay/internal/service"
 	"github.com/yoidnet/overlay/internal/wire"
 	"github.com/yoidnet/overlay/internal/wire/clock"
 )
 
+// These are guesses.
 const (
 	// A member that was seen is taken to be there for presenceLifetime. One that
 	// is in use is looked for again sooner, so that no call has to wait.
 	presenceLifetime = 10 * time.Second
-	presenceRefresh  = 8 * time.Second
+	presenceRefresh  = presenceLifetime * 4 / 5
 	// Likewise for a peer that a census lacked.
-	absenceLifetime = 1250 * time.Millisecond
-	absenceRefresh  = time.Second
-
-	// Censuses that find no newcomer come censusBurst in a row, and then one in
-	// each censusInterval.
-	censusBurst    = 4
-	censusInterval = time.Second
-	// A call lets the latest census run for headStart before it begins another.
-	headStart = 20 * time.Millisecond
+	absenceRefresh  = censusInterval
+	absenceLifetime = absenceRefresh * 5 / 4
 
 	maxAbsent = 4096 // peers remembered as absent, and as heard from
 )
 
-// Serial numbers a directory's censuses in the order in which they begin, from 1.
-type Serial uint64
+// What passes between the directory and the census.
+type (
+	// CensusWanted asks for a census that passes names on promptly.
+	CensusWanted struct {
+		service.IsNews
+		Serial Serial
+	}
+	// CensusFound is part of its answer.
+	CensusFound struct {
+		service.IsNews
+		Serial  Serial
+		Members []wire.Member
+	}
+	// CensusEnded says that it has named everybody that it will.
+	CensusEnded struct {
+		service.IsNews
+		Serial Serial
+	}
+)
 
-// Directory says where chosen members are, and when to take a census for that.
+// directory says where chosen members are, and asks for the censuses that this takes.
 //
 // A member is found as soon as a census names it, however long other branches
 // take. Absence takes a whole census, and no census that began before the peer
-// was last heard from. What is known stays in force while a census that began
-// in time is still open, so a silent branch delays no call that it need not.
-type Directory struct {
-	self  wire.Origin
-	clock *clock.Clock
-
+// was last heard from.
+type directory struct {
+	self      wire.Origin
 	tree      *Map
-	sightings map[wire.ID]sighting
-	absent    map[wire.ID]bool
-	// These hold the first census whose word on a peer will count.
+	sightings map[wire.ID]sighting // of the members in tree
+	absent    map[wire.ID]bool     // sought, and lacked by a whole census
+	// These hold the first census whose word on a peer will count. It has not ended.
 	sought, heard map[wire.ID]Serial
 
-	open         []openCensus // oldest first
-	begun, ended Serial       // the latest
-	endedAt      clock.Time
-	refresh      bool       // something in use is getting old
-	paidUntil    clock.Time // runs ahead of the clock by censusInterval for each census
+	censuses schedule
+	refresh  bool        // something in use is getting old
+	beginAt  clock.Timer // runs while a census is wanted
 }
 
 type sighting struct {
@@ -59,146 +67,94 @@ type sighting struct {
 	at clock.Time
 }
 
-type openCensus struct {
-	serial  Serial
-	beganAt clock.Time
-}
-
-// NewDirectory returns a directory that knows nobody.
-func NewDirectory(self wire.Origin, clk *clock.Clock) *Directory {
-	return &Directory{
-		self: self, clock: clk, tree: NewMap(self.Node, []wire.Member{{Origin: self}}), sightings: map[wire.ID]sighting{},
+func newDirectory(self wire.Origin) directory {
+	return directory{
+		self: self, tree: NewMap(self.Node, []wire.Member{{Origin: self}}), sightings: map[wire.ID]sighting{},
 		absent: map[wire.ID]bool{}, sought: map[wire.ID]Serial{}, heard: map[wire.ID]Serial{},
 	}
 }
 
-// Inquire starts to look for targets. Begin may have a census to take afterwards.
-func (d *Directory) Inquire(targets []wire.ID) *Inquiry {
-	q, now := &Inquiry{directory: d, targets: targets, decider: d.begun + 1}, d.clock.Now
+func (d *directory) inquire(s *service.Step, targets []wire.ID) *Inquiry {
+	q := &Inquiry{directory: d, targets: targets, decider: d.censuses.begun + 1}
+	mayRepeat := s.Now >= d.censuses.repeatAt()
 	for _, id := range targets {
 		switch {
 		case id == d.self.ID:
-		case d.present(id):
-			d.refresh = d.refresh || now >= max(d.sightings[id].at+presenceRefresh, d.repeatAt())
-		case d.knownAbsent(id):
-			d.refresh = d.refresh || now >= d.repeatAt()
+		case d.present(s.Now, id):
+			d.refresh = d.refresh || mayRepeat && s.Now >= d.sightings[id].at+presenceRefresh
+		case d.knownAbsent(s.Now, id):
+			d.refresh = d.refresh || mayRepeat
 		default:
-			q.pending, d.sought[id] = append(q.pending, id), q.decider
+			q.sought = append(q.sought, id)
+			d.sought[id] = q.decider
 		}
 	}
+	d.plan(s)
 	return q
 }
 
-// inForce reports whether knowledge that expires at a time may still be used.
-func (d *Directory) inForce(until clock.Time) bool {
-	return d.clock.Now < until || len(d.open) > 0 && d.open[0].beganAt < until
-}
-
-func (d *Directory) present(id wire.ID) bool {
+func (d *directory) present(now clock.Time, id wire.ID) bool {
 	s, seen := d.sightings[id]
-	return seen && d.inForce(s.at+presenceLifetime)
+	return seen && d.censuses.inForce(now, s.at+presenceLifetime)
 }
 
 // knownAbsent gives a peer that nobody has asked about a census of its own, as
 // long as there is one to spare: it may have joined a moment ago.
-func (d *Directory) knownAbsent(id wire.ID) bool {
+func (d *directory) knownAbsent(now clock.Time, id wire.ID) bool {
 	_, seen := d.sightings[id]
-	return !seen && d.ended > 0 && d.heard[id] == 0 && d.inForce(d.endedAt+absenceLifetime) &&
-		(d.absent[id] || d.clock.Now < d.affordableAt())
+	lacked := !seen && d.censuses.ended > 0 && d.heard[id] == 0 && d.absenceInForce(now)
+	return lacked && (d.absent[id] || now < d.censuses.affordableAt())
 }
 
-func (d *Directory) affordableAt() clock.Time { return d.paidUntil - (censusBurst-1)*censusInterval }
-
-// repeatAt is when a question that has been put to a census may be put again.
-func (d *Directory) repeatAt() clock.Time {
-	if n := len(d.open); n > 0 {
-		return d.open[n-1].beganAt + time.Duration(n)*censusInterval
-	}
-	return d.endedAt + absenceRefresh
+func (d *directory) absenceInForce(now clock.Time) bool {
+	return d.censuses.inForce(now, d.censuses.endedAt+absenceLifetime)
 }
 
-// Heard notes a sign of life, which may be that of a newcomer or a restarted member.
-func (d *Directory) Heard(from wire.Origin) {
-	if d.begun == 0 || from.ID == d.self.ID || d.tree.nodes[from.ID] == from.Node {
+// hear notes a sign of life, which may be that of a newcomer or a restarted member.
+func (d *directory) hear(now clock.Time, from wire.Origin) {
+	if d.censuses.begun == 0 || from.ID == d.self.ID || d.tree.nodes[from.ID] == from.Node {
 		return
 	}
 	d.forget(from.ID)
-	matters := len(d.open) > 0 || d.inForce(d.endedAt+absenceLifetime)
+	matters := len(d.censuses.open) > 0 || d.absenceInForce(now)
 	if matters && (len(d.heard) < maxAbsent || d.absent[from.ID]) {
-		d.heard[from.ID] = d.begun + 1
+		d.heard[from.ID] = d.censuses.begun + 1
 	}
 }
 
-func (d *Directory) forget(id wire.ID) {
+func (d *directory) forget(id wire.ID) {
 	delete(d.sightings, id)
 	d.tree.remove(id)
 }
 
-// Begin returns the serial of a census to take now, or zero. It is to be asked
-// after Inquire, and at each tick.
-func (d *Directory) Begin() Serial {
-	if !d.refresh && len(d.sought) == 0 {
-		return 0
-	}
-	at := d.repeatAt()
-	if d.refresh || d.unasked() {
-		if at = 0; len(d.open) > 0 {
-			at = d.open[len(d.open)-1].beganAt + headStart
-		}
-	}
-	now := d.clock.Now
-	if at = max(at, d.affordableAt()); now < at {
-		d.clock.After(at - now)
-		return 0
-	}
-	d.begun, d.refresh, d.paidUntil = d.begun+1, false, max(d.paidUntil, now)+censusInterval
-	if d.open = append(d.open, openCensus{d.begun, now}); len(d.sought) > 0 {
-		d.clock.After(d.repeatAt() - now) // a target may come back from behind a silent member
-	}
-	return d.begun
-}
-
-// unasked reports whether a peer is sought that no census so far can call absent.
-func (d *Directory) unasked() bool {
-	for _, decider := range d.sought {
-		if decider > d.begun {
-			return true
-		}
-	}
-	return false
-}
-
-// Found takes part of a census's answer.
-func (d *Directory) Found(by Serial, members []wire.Member) {
+func (d *directory) found(s *service.Step, by Serial, members []wire.Member) {
 	newcomer := false
 	for _, m := range members {
 		id := m.Origin.ID
 		before, seen := d.sightings[id]
-		if by < max(before.by, d.ended) || id == d.self.ID && m.Origin != d.self {
+		if by < max(before.by, d.censuses.ended) || id == d.self.ID && m.Origin != d.self {
 			continue // a later census knows better, or this is a twin
 		}
 		newcomer = newcomer || !seen && d.sought[id] != 0
 		d.tree.add(m)
-		d.sightings[id] = sighting{by, d.clock.Now}
+		d.sightings[id] = sighting{by, s.Now}
 		delete(d.sought, id)
 		delete(d.absent, id)
 		delete(d.heard, id)
 	}
 	if newcomer {
-		d.paidUntil -= censusInterval
+		d.censuses.refund() // or greeting each member of a growing group would use up the limit
 	}
+	d.plan(s)
 }
 
-// End says that a census has named everybody that it will.
-func (d *Directory) End(serial Serial) {
-	if serial < d.ended {
+func (d *directory) end(s *service.Step, serial Serial) {
+	if serial < d.censuses.ended {
 		return
 	}
-	// Earlier ones have nothing to add.
-	d.open = slices.DeleteFunc(d.open, func(c openCensus) bool { return c.serial <= serial })
-	d.ended, d.endedAt = serial, d.clock.Now
-	for id, s := range d.sightings {
-		if s.by < serial {
+	d.censuses.end(s.Now, serial)
+	for id, seen := range d.sightings {
+		if seen.by < serial {
 			d.forget(id)
 		}
 	}
@@ -212,4 +168,55 @@ func (d *Directory) End(serial Serial) {
 		}
 	}
 	maps.DeleteFunc(d.heard, func(_ wire.ID, decider Serial) bool { return decider <= serial })
+	d.plan(s)
+}
+
+func (d *directory) tick(s *service.Step) {
+	if d.beginAt.Due(s.Now) {
+		d.plan(s)
+	}
+}
+
+// plan asks for a census if one is due, and sets the timer for the next.
+func (d *directory) plan(s *service.Step) {
+	at := d.nextCensus()
+	if at <= s.Now {
+		d.refresh = false
+		s.Tell(CensusWanted{Serial: d.censuses.begin(s.Now)})
+		at = d.nextCensus()
+	}
+	d.beginAt.Stop()
+	if at != clock.Never {
+		d.beginAt.Set(s.Now, at-s.Now)
+	}
+}
+
+func (d *directory) nextCensus() clock.Time {
+	switch c := &d.censuses; {
+	case d.refresh || d.unasked():
+		return max(c.askAt(), c.affordableAt())
+	case len(d.sought) > 0:
+		return max(c.repeatAt(), c.affordableAt())
+	}
+	return clock.Never
+}
+
+// unasked reports whether a peer is sought that no census so far can call absent.
+func (d *directory) unasked() bool {
+	for _, decider := range d.sought {
+		if decider > d.censuses.begun {
+			return true
+		}
+	}
+	return false
+}
+
+func (d *directory) check() error {
+	switch c := &d.censuses; {
+	case c.ended+Serial(len(c.open)) != c.begun:
+		return fmt.Errorf("the directory has begun %d censuses and ended %d, but %d are open", c.begun, c.ended, len(c.open))
+	case (d.refresh || len(d.sought) > 0) != d.beginAt.Running():
+		return errors.New("the directory's timer does not say whether it wants a census")
+	}
+	return nil
 }

@@ -10,9 +10,9 @@ import (
 // entries is a set of channels, as a link describes it. The zero value is empty.
 type entries struct {
 	names [wire.Except + 1]map[string]bool
-	// Matching tries each length that a prefix has.
+	// Matching tries each length that a prefix has, once.
 	lengths  []int
-	byLength map[int]int
+	byLength map[int]int // counts the prefixes
 }
 
 func (s *entries) size() int {
@@ -29,7 +29,9 @@ func (s *entries) set(e wire.Entry, present bool) {
 		s.names[e.Match] = map[string]bool{}
 	}
 	change := 1
-	if s.names[e.Match][e.Name] = true; !present {
+	if present {
+		s.names[e.Match][e.Name] = true
+	} else {
 		delete(s.names[e.Match], e.Name)
 		change = -1
 	}

@@ -9,9 +9,10 @@ import (
 
 // Each link splits and joins for itself, since paths differ in width.
 
-// maxPartials lets fragments of neighbouring bundles overtake each other.
+// maxPartials lets fragments of neighbouring bundles overtake each other. It is a guess.
 const maxPartials = 4
 
+// splitter cuts one bundle at a time into fragments.
 type splitter struct {
 	next     wire.Fragment
 	unsent   []byte
@@ -28,7 +29,8 @@ func (s *splitter) split(bundle []byte, limit int) {
 
 func (s *splitter) nextFragment(b []byte) []byte {
 	f, n := s.next, min(s.fragment, len(s.unsent))
-	if f.Data, s.unsent = s.unsent[:n], s.unsent[n:]; len(s.unsent) == 0 {
+	f.Data, s.unsent = s.unsent[:n], s.unsent[n:]
+	if len(s.unsent) == 0 {
 		s.unsent = nil
 	}
 	s.next.Index++
@@ -41,6 +43,7 @@ type partial struct {
 	missing int
 }
 
+// joiner holds the fragments only of bundles whose numbers are within maxPartials of the latest.
 type joiner struct{ partials []partial }
 
 // join returns the bundle that f completes, or nil.

@@ -8,19 +8,16 @@ import (
 
 // Inquiry is one call's search for its targets.
 type Inquiry struct {
-	directory *Directory
+	directory *directory
 	targets   []wire.ID
-	pending   []wire.ID // neither found nor known to be absent when last looked at
+	sought    []wire.ID // those that were neither present nor known to be absent at the call
 	decider   Serial    // the first census that began after the call
 }
 
 // Answered reports whether each target has been found, or is absent.
 func (q *Inquiry) Answered() bool {
 	d := q.directory
-	for len(q.pending) > 0 && (d.ended >= q.decider || d.present(q.pending[0])) {
-		q.pending = q.pending[1:]
-	}
-	return len(q.pending) == 0
+	return d.censuses.ended >= q.decider || !slices.ContainsFunc(q.sought, func(id wire.ID) bool { return d.sought[id] != 0 })
 }
 
 // Route leads to the targets. While some are still sought, it is a flood.

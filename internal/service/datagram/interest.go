@@ -1,296 +1,207 @@
 package datagram
 
 import (
-	"cmp"
-	"iter"
-	"slices"
-	"strings"
+	"fmt"
+	"time"
 
+	"github.com/yoidnet/overlay/internal/service"
 	"github.com/yoidnet/overlay/internal/wire"
+	"github.com/yoidnet/overlay/internal/wire/clock"
 )
 
-// A member tells each link what it and everybody on its other links subscribe
+// A member tells each link what it and everybody beyond that link subscribe
 // to. Changes are worked out when the link can take them, so they coalesce, and
 // they go ahead of reliable messages: whoever receives a message can count on
 // the subscriptions that its sender had made. A change costs as much as the
 // entries that it names, however many others there are.
 
-// MaxChannels bounds a member's subscriptions, and the entries of a link. A link
-// that would need more asks for everything.
-const MaxChannels = 1 << 17
+const (
+	// MaxChannels bounds a member's subscriptions, and the entries of a link. A link
+	// that would need more asks for everything. It is the first release's, and so
+	// part of the protocol.
+	MaxChannels = 1 << 17
+	// maxWants is what a link may reach in the middle of a change, since additions
+	// come before removals.
+	maxWants = 2 * MaxChannels
 
-// everything is what a link is told in place of too many entries.
-var everything = wire.Entry{Match: wire.Prefix}
+	// settleTime is how long subscriptions may take to reach senders by a new path. It is a guess.
+	settleTime = 500 * time.Millisecond
+)
 
-// telling is what a link has been told, and what may have changed since.
-type telling struct {
-	told    entries
-	changed changes
-	pending []*wire.Interest
-	merger  *merger
-
-	overflowed bool // it has been told everything
-	ignored    int  // changes since then
+// interest is who wants which channels. Whenever that changes, or the links do, the
+// teller of each link that it bears on is told.
+type interest struct {
+	limits     mergeLimits
+	subscribed map[string]bool // by this member; at most MaxChannels
+	links      service.PerLink[neighbor]
 }
 
-// changes says which of a link's entries may be wrong.
-type changes struct {
-	names      []string // some more than once
-	exceptions bool     // any of them, since a prefix has come or gone
-	all        bool
+// neighbor is the interest that has passed over one link, each way.
+type neighbor struct {
+	wants    entries // may come before the link has a role, and count from then on
+	teller   teller
+	role     service.Role // as last placed
+	settleAt clock.Timer  // runs while what the link was told may be on its way
 }
 
-func (c *changes) none() bool { return len(c.names) == 0 && !c.exceptions && !c.all }
+func newInterest(limits mergeLimits) interest {
+	return interest{limits: limits, subscribed: map[string]bool{}}
+}
 
-func (c *changes) add(more changes) {
-	if c.all || more.all || len(c.names)+len(more.names) > MaxChannels {
-		*c = changes{all: true}
-	} else {
-		c.names, c.exceptions = append(c.names, more.names...), c.exceptions || more.exceptions
+func (in *interest) beyond(k *service.Link) demand { return demand{in.subscribed, in.links, k} }
+
+func (in *interest) size() (subscribed, links int) {
+	for _, e := range in.links {
+		links += e.State.wants.size()
 	}
+	return len(in.subscribed), links
 }
 
-func (c *changes) note(e wire.Entry) {
-	c.names, c.exceptions = append(c.names, e.Name), c.exceptions || e.Match == wire.Prefix
+// settled reports whether senders have had the time to hear what a link was told.
+func (in *interest) settled(now clock.Time, k *service.Link) bool {
+	n := in.links.Find(k)
+	return n == nil || !n.settleAt.Running() || n.settleAt.Due(now) || n.teller.told.size() == 0
 }
 
-// changesOf is what it means that entries have come or gone.
-func changesOf(s *entries) changes {
-	c := changes{names: make([]string, 0, s.size())}
-	for e := range s.all() {
-		c.note(e)
-	}
-	return c
-}
-
-func changeOf(channel string) changes { return changes{names: []string{channel}} }
-
-// Subscribe starts or stops the delivery of a channel. It returns false, and
-// does nothing, if that would exceed MaxChannels.
-func (r *Router) Subscribe(channel string, on bool) bool {
+func (in *interest) subscribe(s *service.Step, channel string, on bool) (ok bool) {
 	switch {
 	case !on:
-		delete(r.subscribed, channel)
-	case len(r.subscribed) >= MaxChannels:
-		return r.subscribed[channel]
+		delete(in.subscribed, channel)
+	case len(in.subscribed) >= MaxChannels:
+		return in.subscribed[channel]
 	default:
-		r.subscribed[channel] = true
+		in.subscribed[channel] = true
 	}
-	r.spread(nil, changeOf(channel))
+	in.spread(s, nil, changes{names: []string{channel}})
 	return true
 }
 
-// Subscribed reports whether another member may want a channel.
-func (r *Router) Subscribed(channel string) bool { return r.wantedBeyond(nil, channel) }
-
-// Entries returns the number of subscriptions, and of the entries that links
-// have sent.
-func (r *Router) Entries() (subscribed, links int) {
-	for _, k := range r.links {
-		links += k.wants.size()
-	}
-	return len(r.subscribed), links
-}
-
-func (r *Router) inUse() bool {
-	subscribed, links := r.Entries()
-	return subscribed+links > 0
-}
-
-func (r *Router) wantedBeyond(source *link, channel string) bool {
-	return slices.ContainsFunc(r.links, func(k *link) bool { return beyond(source, k) && k.wants.match(channel) })
-}
-
-// HandleInterest returns false if the link breaks the limit on entries.
-func (r *Router) HandleInterest(id wire.Link, f *wire.Interest) bool {
-	k := r.findOrAdd(id)
+func (in *interest) receive(s *service.Step, k *service.Link, f *wire.Interest) {
+	wants := &in.links.Get(k).wants
 	var changed changes
-	apply := func(list []wire.Entry, present bool) {
-		for _, e := range list {
-			k.wants.set(e, present)
-			changed.note(e)
+	for _, e := range f.Add {
+		wants.set(e, true)
+		changed.note(e)
+	}
+	for _, e := range f.Remove {
+		wants.set(e, false)
+		changed.note(e)
+	}
+	in.spread(s, k, changed)
+	if wants.size() > maxWants {
+		s.GiveUp(k)
+	}
+}
+
+// place is told that a link has entered the tree, turned around or closed a loop.
+func (in *interest) place(s *service.Step, k *service.Link) {
+	n := in.links.Get(k)
+	confirmed := n.role == k.Role && len(k.Loops) == 0 // so the same links lie beyond it
+	n.role = k.Role
+	if subscribed, links := in.size(); subscribed+links == 0 {
+		return // a group without datagrams pays nothing, not even a tick
+	}
+	n.settleAt.Set(s.Now, settleTime)
+	if confirmed {
+		return
+	}
+	changed := changesOf(&n.wants)
+	for _, e := range in.links {
+		if e.Link == k {
+			in.reconsider(s, e, changes{all: true})
+		} else if e.Link.InTree() { // also one that is no longer beyond k
+			in.reconsider(s, e, changed)
 		}
 	}
-	apply(f.Add, true)
-	apply(f.Remove, false)
-	r.spread(k, changed)
-	return k.wants.size() <= 2*MaxChannels // additions come before removals
+}
+
+func (in *interest) remove(s *service.Step, k *service.Link) {
+	n := in.links.Remove(k)
+	if n != nil {
+		in.spread(s, k, changesOf(&n.wants))
+	}
 }
 
 // spread has the links beyond source look at what has changed there.
-func (r *Router) spread(source *link, changed changes) {
-	for _, k := range r.links {
-		if beyond(source, k) {
-			r.reconsider(k, changed)
+func (in *interest) spread(s *service.Step, source *service.Link, changed changes) {
+	for _, e := range in.links {
+		if e.Link.Beyond(source) {
+			in.reconsider(s, e, changed)
 		}
 	}
 }
 
-func (r *Router) reconsider(k *link, changed changes) {
-	if changed.none() {
-		return
-	}
-	if k.merger != nil && k.merger.awaited != nil {
-		k.merger.awaited.missed.add(changed)
-	}
-	if k.overflowed && !changed.all {
-		// Whether the entries fit again takes a look at all of them, so it is asked seldom.
-		if k.ignored += len(changed.names); k.ignored < MaxChannels/8 && r.entriesBeyond(k) > MaxChannels/2 {
-			return
-		}
-		changed = changes{all: true}
-	}
-	if k.changed.none() {
-		r.host.DataReady(k.id)
-	}
-	k.changed.add(changed)
-}
-
-// NextInterest returns the next frame for a link's data stream, or nil.
-func (r *Router) NextInterest(id wire.Link) *wire.Interest {
-	k := r.find(id)
-	if k == nil {
-		return nil
-	}
-	if len(k.pending) == 0 && !k.changed.none() {
-		r.tell(k)
-	}
-	if len(k.pending) == 0 {
-		return nil
-	}
-	f := k.pending[0]
-	if k.pending = k.pending[1:]; len(k.pending) == 0 {
-		k.pending = nil
-	}
-	return f
-}
-
-// tell queues the frames that bring a link up to date.
-func (r *Router) tell(k *link) {
-	add, remove := r.differences(k)
-	k.changed, k.ignored = changes{}, 0
-	if k.overflowed = k.told.size()+len(add)-len(remove) > MaxChannels; k.overflowed {
-		add, remove = nil, slices.DeleteFunc(slices.SortedFunc(k.told.all(), compareEntries), func(e wire.Entry) bool { return e == everything })
-		if !k.told.has(everything) {
-			add = []wire.Entry{everything}
-		}
-	}
-	for chunk := range slices.Chunk(k.record(add, true), wire.MaxInterestChange) {
-		k.pending = append(k.pending, &wire.Interest{Add: chunk})
-	}
-	for chunk := range slices.Chunk(k.record(remove, false), wire.MaxInterestChange) {
-		k.pending = append(k.pending, &wire.Interest{Remove: chunk})
-	}
-	if k.merger == nil && k.told.size() > r.cfg.MergeAbove {
-		k.merger = newMerger(k.told.size(), r.clock)
+func (in *interest) reconsider(s *service.Step, e service.Entry[neighbor], changed changes) {
+	t := &e.State.teller
+	awake := t.behind()
+	t.note(changed, in.beyond(e.Link))
+	if !awake && t.behind() {
+		s.Wake(e.Link)
 	}
 }
 
-// differences lists, in order, the entries that a link lacks and those that it should not have.
-func (r *Router) differences(k *link) (add, remove []wire.Entry) {
-	compare := func(e wire.Entry) {
-		r.weighed++
-		if due, told := r.isDue(k, e), k.told.has(e); due && !told {
-			add = append(add, e)
-		} else if told && !due {
-			remove = append(remove, e)
-		}
+// observe is told of each datagram that a link brings for its channel's sake.
+func (in *interest) observe(from *service.Link, d *wire.Datagram, wanted bool) {
+	if n := in.links.Find(from); n != nil && n.teller.merger != nil {
+		n.teller.merger.observe(d, wanted)
 	}
-	for _, name := range k.changed.names {
-		for match := range wire.Except + 1 {
-			compare(wire.Entry{Match: match, Name: name})
-		}
-	}
-	if k.changed.all {
-		for e := range k.told.all() {
-			compare(e)
-		}
-		for e := range r.askedBeyond(k) {
-			compare(e)
-		}
-		if k.merger != nil {
-			for e := range k.merger.prefixes.all() {
-				compare(e)
-			}
-		}
-	}
-	if k.changed.all || k.changed.exceptions {
-		for _, name := range r.exceptionsFor(k) {
-			compare(wire.Entry{Match: wire.Except, Name: name})
-		}
-	}
-	slices.SortFunc(add, compareEntries)
-	slices.SortFunc(remove, compareEntries)
-	return slices.Compact(add), slices.Compact(remove)
 }
 
-func (t *telling) record(list []wire.Entry, present bool) []wire.Entry {
-	for _, e := range list {
-		t.told.set(e, present)
-	}
-	return list
-}
-
-// compareEntries orders by name, and puts a prefix before a channel of its name.
-func compareEntries(a, b wire.Entry) int {
-	return cmp.Or(strings.Compare(a.Name, b.Name), cmp.Compare(b.Match, a.Match))
-}
-
-// askedBeyond yields the entries of this member and of the links beyond k.
-func (r *Router) askedBeyond(k *link) iter.Seq[wire.Entry] {
-	return func(yield func(wire.Entry) bool) {
-		for channel := range r.subscribed {
-			if !yield(wire.Entry{Match: wire.Exact, Name: channel}) {
-				return
-			}
+// merged takes back a job that has run. Any prefixes are safe, since what they leave
+// out is told by name.
+func (in *interest) merged(s *service.Step, j *merging) {
+	for _, e := range in.links {
+		t := &e.State.teller
+		if t.merger == nil || t.merger.awaited != j {
+			continue
 		}
-		for _, other := range r.links {
-			if beyond(k, other) {
-				for e := range other.wants.all() {
-					if !yield(e) {
-						return
-					}
-				}
-			}
+		changed := t.merger.adopt(j)
+		if j.needless {
+			t.merger = nil
+		}
+		in.reconsider(s, e, changed)
+	}
+}
+
+func (in *interest) tick(s *service.Step) {
+	for _, e := range in.links {
+		n := e.State
+		if n.settleAt.Due(s.Now) {
+			n.settleAt.Stop() // it ran for the tick, after which the tree asks again
+		}
+		m := n.teller.merger
+		if m == nil || !m.reviewAt.Due(s.Now) {
+			continue
+		}
+		changed, job := m.review(s.Now, n.teller.told.size(), in.beyond(e.Link))
+		in.reconsider(s, e, changed)
+		if job != nil {
+			s.Tell(service.Compute{Job: job})
 		}
 	}
 }
 
-// entriesBeyond counts what askedBeyond yields.
-func (r *Router) entriesBeyond(k *link) int {
-	n := len(r.subscribed)
-	for _, other := range r.links {
-		if beyond(k, other) {
-			n += other.wants.size()
+func (in *interest) deadline() clock.Time {
+	at := clock.Never
+	for _, e := range in.links {
+		at = min(at, e.State.settleAt.Deadline())
+		if m := e.State.teller.merger; m != nil {
+			at = min(at, m.reviewAt.Deadline())
 		}
 	}
-	return n
+	return at
 }
 
-// exceptionsFor lists the channels that a link might be told to leave out.
-func (r *Router) exceptionsFor(k *link) (names []string) {
-	for _, other := range r.links {
-		if beyond(k, other) {
-			for name := range other.wants.names[wire.Except] {
-				names = append(names, name)
-			}
+func (in *interest) check() error {
+	for _, e := range in.links {
+		switch n, id := e.State, e.Link.ID; {
+		case e.Link.InTree() && n.role != e.Link.Role:
+			return fmt.Errorf("link %d has role %d, and was told the interest for role %d", id, e.Link.Role, n.role)
+		case n.wants.size() > maxWants || n.teller.told.size() > MaxChannels:
+			return fmt.Errorf("link %d wants %d entries, and was told %d", id, n.wants.size(), n.teller.told.size())
+		case n.teller.overflowed && n.teller.told.size() != 1:
+			return fmt.Errorf("link %d was asked for everything in %d entries", id, n.teller.told.size())
 		}
 	}
-	if k.merger != nil {
-		names = append(names, k.merger.loudNames()...)
-	}
-	return names
-}
-
-// isDue reports whether a link should be told an entry.
-func (r *Router) isDue(k *link, e wire.Entry) bool {
-	merged := k.merger != nil && k.merger.prefixes.covers(e.Name)
-	asked := slices.ContainsFunc(r.links, func(other *link) bool { return beyond(k, other) && other.wants.has(e) })
-	switch e.Match {
-	case wire.Exact:
-		return !merged && (asked || r.subscribed[e.Name])
-	case wire.Prefix:
-		return !merged && asked || merged && k.merger.prefixes.has(e)
-	}
-	return (asked || merged && k.merger.loud[e.Name] != 0) && !r.subscribed[e.Name] && !r.wantedBeyond(k, e.Name)
+	return nil
 }

@@ -1,6 +1,7 @@
 package datagram
 
 import (
+	"fmt"
 	"time"
 
 	"github.com/yoidnet/overlay/internal/wire"
@@ -8,155 +9,132 @@ import (
 	"github.com/yoidnet/overlay/internal/wire/ring"
 )
 
-// A link's queue absorbs bursts up to maxQueueBytes, but a link that stays too
-// slow does not turn that into delay.
 const (
+	// A link's queue absorbs bursts up to maxQueueBytes, but a link that stays too
+	// slow does not turn that into more delay than maxQueueWait. Both are guesses.
 	maxQueueBytes = 4 << 20
 	maxQueueWait  = time.Second
-	trimInterval  = time.Second
+	// trimInterval is how long a burst's memory is kept for the next. It is a guess.
+	trimInterval = time.Second
+
+	// What a datagram takes in memory beside its data: a slot in a ring that may be half
+	// empty, and its route. So empty ones fill a queue too.
+	slotBytes     = 256
+	waypointBytes = 24
+
+	// levels number the priorities from zero, lowest first.
+	levels = 2*wire.MaxPriority + 1
 )
+
+func levelOf(d *wire.Datagram) int { return int(d.Priority + wire.MaxPriority) }
 
 type queued struct {
 	wire.Datagram
 	at clock.Time
 }
 
-// cost also charges the queue's own slot, so that empty datagrams fill it too.
-func (q *queued) cost() int { return len(q.Data) + 24*len(q.Route) + 256 }
+func (q *queued) cost() int { return slotBytes + len(q.Data) + waypointBytes*len(q.Route) }
 
+// queue holds the datagrams that wait for one link, within maxQueueBytes. Those of one
+// level keep their order. The zero value is empty.
 type queue struct {
-	levels        []ring.Ring[queued] // by priority, lowest first; made on first use
-	length, bytes int
-	expiredAt     clock.Time // of the last check
-	droppedAt     clock.Time
-	announced     bool // the host has had DatagramsReady
+	levels        [levels]ring.Ring[queued]
+	length, bytes int         // over all levels
+	checkedAt     clock.Time  // for age; one look in an instant is enough
+	droppedAt     clock.Time  // for age; zero if none has been
+	trimAt        clock.Timer // runs while a ring is not small
 }
 
-func (r *Router) enqueue(k *link, d *wire.Datagram) {
-	if k.levels == nil {
-		k.levels = make([]ring.Ring[queued], 2*wire.MaxPriority+1)
+// push makes room by dropping the oldest of the lowest level, which may be d.
+func (q *queue) push(now clock.Time, d *wire.Datagram) (dropped uint64) {
+	item, own := queued{*d, now}, &q.levels[levelOf(d)]
+	own.Push(item)
+	q.length++
+	q.bytes += item.cost()
+	if !own.Small() && !q.trimAt.Running() {
+		q.trimAt.Set(now, trimInterval)
 	}
-	item := queued{*d, r.clock.Now}
-	level := int(d.Priority + wire.MaxPriority)
-	k.throttle.note(level, r.clock.Now)
-	own := &k.levels[level]
-	if own.Push(item); r.trimAt == 0 && !own.Small() {
-		r.trimAt = r.clock.After(trimInterval)
-	}
-	k.length, k.bytes = k.length+1, k.bytes+item.cost()
-	for level := 0; k.bytes > maxQueueBytes; level++ {
-		for ring := &k.levels[level]; ring.Len() > 0 && k.bytes > maxQueueBytes; r.counts.QueueFull++ {
-			k.pop(ring)
+	for level := 0; q.bytes > maxQueueBytes; {
+		if q.first(level) == nil {
+			level++
+			continue
 		}
+		q.pop(level)
+		dropped++
 	}
-	r.expire(k)
-	r.announce(k)
+	return dropped
 }
 
-func (r *Router) announce(k *link) {
-	if !k.announced {
-		k.announced = true
-		r.host.DatagramsReady(k.id)
+// first returns the oldest of a level, or nil.
+func (q *queue) first(level int) *queued {
+	if r := &q.levels[level]; r.Len() > 0 {
+		return r.First()
 	}
-}
-
-func (q *queue) pop(ring *ring.Ring[queued]) {
-	q.length, q.bytes = q.length-1, q.bytes-ring.First().cost()
-	ring.Pop()
-}
-
-func (r *Router) trim() {
-	for _, k := range r.links {
-		for i := range k.levels {
-			k.levels[i].Trim()
-			if !k.levels[i].Small() {
-				r.trimAt = r.clock.After(trimInterval)
-			}
-		}
-	}
-}
-
-func (r *Router) expire(k *link) {
-	if k.expiredAt == r.clock.Now {
-		return
-	}
-	k.expiredAt = r.clock.Now
-	for i := range k.levels {
-		for ring := &k.levels[i]; ring.Len() > 0 && r.clock.Now-ring.First().at > maxQueueWait; r.counts.Expired++ {
-			k.pop(ring)
-			k.droppedAt = r.clock.Now
-		}
-	}
-}
-
-// Next appends to b the link's next QUIC datagram, of at most limit bytes: as
-// many waiting datagrams as fit, or a fragment of one. With none it returns nil.
-func (r *Router) Next(id wire.Link, b []byte, limit int) []byte {
-	k := r.find(id)
-	if k == nil {
-		return nil
-	}
-	if k.splitting() {
-		return k.nextFragment(b)
-	}
-	r.expire(k)
-	if k.length == 0 {
-		k.announced = false
-		return nil
-	}
-	r.reviewThrottle(k)
-	if packet := r.pack(k, b, limit); len(packet) > len(b) {
-		return packet
-	}
-	k.announced, k.throttle.held, k.throttle.wakeAt = false, true, r.clock.After(k.throttle.freeAt-r.clock.Now)
 	return nil
 }
 
-func (r *Router) pack(k *link, b []byte, limit int) []byte {
-	start := len(b)
-	var last wire.Datagram
-	var previous *wire.Datagram
-	for level := len(k.levels) - 1; level >= 0; level-- {
-		for ring := &k.levels[level]; ring.Len() > 0 && !k.throttle.holds(level, r.clock.Now); previous = &last {
-			d, end := &ring.First().Datagram, len(b)
-			if previous != nil && end-start+len(d.Data) > limit {
-				return b
-			}
-			if b = wire.AppendDatagram(b, d, previous); previous != nil && len(b)-start > limit {
-				return b[:end]
-			}
-			last = *d
-			k.throttle.spend(level, len(b)-end, r.clock.Now)
-			k.pop(ring)
-			if r.counts.Forwarded++; len(b)-start > limit {
-				k.split(b[start:], limit)
-				return k.nextFragment(b[:start])
-			}
+func (q *queue) pop(level int) {
+	r := &q.levels[level]
+	q.length--
+	q.bytes -= r.First().cost()
+	r.Pop()
+}
+
+// expire drops those that have waited for too long.
+func (q *queue) expire(now clock.Time) (dropped uint64) {
+	if q.checkedAt == now {
+		return 0
+	}
+	q.checkedAt = now
+	for level := range levels {
+		for q.wait(now, level) > maxQueueWait {
+			q.pop(level)
+			q.droppedAt = now
+			dropped++
 		}
 	}
-	return b
+	return dropped
 }
 
-// Backlog is how long the oldest datagram that waits for a link has done so.
-func (r *Router) Backlog(id wire.Link) (wait time.Duration) {
-	if k := r.find(id); k != nil {
-		for level := range k.levels {
-			wait = max(wait, k.waited(level, r.clock.Now))
-		}
-	}
-	return wait
+func (q *queue) expiring(now clock.Time) bool {
+	return q.droppedAt != 0 && now-q.droppedAt < maxQueueWait
 }
 
-// Expiring reports whether a link has just dropped datagrams for their age. Its
-// Backlog then says only how long they are kept.
-func (r *Router) Expiring(id wire.Link) bool {
-	k := r.find(id)
-	return k != nil && k.droppedAt != 0 && r.clock.Now-k.droppedAt < maxQueueWait
-}
-
-func (q *queue) waited(level int, now clock.Time) time.Duration {
-	if ring := &q.levels[level]; ring.Len() > 0 {
-		return now - ring.First().at
+func (q *queue) wait(now clock.Time, level int) time.Duration {
+	if first := q.first(level); first != nil {
+		return now - first.at
 	}
 	return 0
+}
+
+func (q *queue) longestWait(now clock.Time) (longest time.Duration) {
+	for level := range levels {
+		longest = max(longest, q.wait(now, level))
+	}
+	return longest
+}
+
+func (q *queue) tick(now clock.Time) {
+	if !q.trimAt.Due(now) {
+		return
+	}
+	q.trimAt.Stop()
+	for level := range q.levels {
+		r := &q.levels[level]
+		r.Trim()
+		if !r.Small() {
+			q.trimAt.Set(now, trimInterval)
+		}
+	}
+}
+
+func (q *queue) check() error {
+	held := 0
+	for level := range q.levels {
+		held += q.levels[level].Len()
+	}
+	if held != q.length || q.bytes > maxQueueBytes || q.bytes < held*slotBytes || held == 0 && q.bytes != 0 {
+		return fmt.Errorf("the queue holds %d, and counts %d of %d bytes", held, q.length, q.bytes)
+	}
+	return nil
 }

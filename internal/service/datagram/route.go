@@ -3,6 +3,7 @@ package datagram
 import (
 	"slices"
 
+	"github.com/yoidnet/overlay/internal/service"
 	"github.com/yoidnet/overlay/internal/wire"
 )
 
@@ -10,7 +11,8 @@ import (
 // the datagram, so forwarders keep no state for it. One that finds the next
 // member gone floods the datagram instead, and it still reaches only its targets.
 
-// Map is the tree as one member has seen it.
+// Map is the tree as one member has seen it, with one node for each ID. Its parts may be
+// of different ages, so a line of parents may break off or loop.
 type Map struct {
 	self    wire.Node
 	nodes   map[wire.ID]wire.Node
@@ -83,7 +85,8 @@ func (m *Map) Route(targets []wire.ID) (route []wire.Waypoint, unknown []wire.ID
 		}
 		route[at].Span = len(route) - at
 	}
-	if visit(m.self); len(route) > wire.MaxRoute {
+	visit(m.self)
+	if len(route) > wire.MaxRoute {
 		route = m.flood(targets)
 	}
 	return route, unknown
@@ -101,44 +104,27 @@ func (m *Map) flood(targets []wire.ID) []wire.Waypoint {
 	return route
 }
 
-func (r *Router) followRoute(from *link, d *wire.Datagram) {
-	tag := r.cfg.Self.ID.Tag()
-	target := slices.ContainsFunc(d.Route, func(w wire.Waypoint) bool { return w.Target == tag })
-	if target && (!d.Astray || r.seen.first(r.clock, d, false)) {
-		r.deliver(d)
-	}
-	if !d.Astray {
-		if next, ok := r.nextHops(d.Route); ok {
-			for _, k := range next {
-				r.enqueue(k, d)
-			}
-			return
-		}
-		// The missing member may hang anywhere by now, back the way that this came too.
-		from, d.Astray = nil, true
-		if !r.seen.first(r.clock, d, true) {
-			return
-		}
-	}
-	for _, k := range r.links {
-		if beyond(from, k) {
-			r.enqueue(k, d)
-		}
-	}
+func isTarget(route []wire.Waypoint, id wire.ID) bool {
+	tag := id.Tag()
+	return slices.ContainsFunc(route, func(w wire.Waypoint) bool { return w.Target == tag })
 }
 
-// nextHops reports false if the tree is no longer as the route has it.
-func (r *Router) nextHops(route []wire.Waypoint) (next []*link, ok bool) {
-	at := slices.IndexFunc(route, func(w wire.Waypoint) bool { return w.Node == r.cfg.Self.Node })
+// usualLinks is how many next hops need no allocation. It is a guess.
+const usualLinks = 16
+
+// appendNextHops adds the links on which a route leaves self. It reports false if
+// the tree is no longer as the route has it, or one of them is suspect.
+func appendNextHops(next []*service.Link, route []wire.Waypoint, self wire.Node, neighbors []service.Neighbor) (_ []*service.Link, ok bool) {
+	at := slices.IndexFunc(route, func(w wire.Waypoint) bool { return w.Node == self })
 	if at < 0 {
 		return nil, false
 	}
 	for i := at + 1; i < at+route[at].Span; i += route[i].Span {
-		k := r.find(r.host.LinkTo(route[i].Node))
-		if k == nil || !k.open {
+		hop := slices.IndexFunc(neighbors, func(n service.Neighbor) bool { return n.Contact.Node == route[i].Node && !n.Link.Suspect })
+		if hop < 0 {
 			return nil, false
 		}
-		next = append(next, k)
+		next = append(next, neighbors[hop].Link)
 	}
 	return next, true
 }

@@ -6,6 +6,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/yoidnet/overlay/internal/service"
 	"github.com/yoidnet/overlay/internal/wire"
 )
 
@@ -19,7 +20,7 @@ func newCrowd(tb testing.TB, channels, mergeAbove int) crowd {
 	c := crowd{tree: newTree(tb, Config{MergeAbove: mergeAbove}, 1, 2)}
 	for i := range channels {
 		c.names = append(c.names, fmt.Sprintf("239.%d.%d.%d", i>>16, i>>8&255, i&255))
-		c.nodes[3].Subscribe(c.names[i], true)
+		c.nodes[3].subscribe(c.names[i], true)
 	}
 	c.settle()
 	return c
@@ -32,20 +33,20 @@ var smallChanges = []struct {
 }{
 	{"close and subscribe", func(c crowd) {
 		for _, on := range []bool{false, true} {
-			c.nodes[3].Subscribe(c.names[0], on)
+			c.nodes[3].subscribe(c.names[0], on)
 			c.settle()
 		}
 	}},
 	{"close a link", func(c crowd) {
-		c.nodes[2].HandleInterest(4, &wire.Interest{Add: []wire.Entry{{Match: wire.Exact, Name: "other"}}})
+		c.nodes[2].frame(4, &wire.Interest{Add: []wire.Entry{{Match: wire.Exact, Name: "other"}}})
 		c.settle()
-		c.nodes[2].Close(4)
+		c.nodes[2].End(4, service.Closed)
 		c.settle()
 	}},
 	{"hear of a prefix", func(c crowd) {
 		prefix := []wire.Entry{{Match: wire.Prefix, Name: "other/"}}
 		for _, f := range []*wire.Interest{{Add: prefix}, {Remove: prefix}} {
-			c.nodes[2].HandleInterest(3, f)
+			c.nodes[2].frame(3, f)
 			c.settle()
 		}
 	}},
@@ -74,11 +75,15 @@ func TestClosingMergedChannelsCostsTheSameForEach(t *testing.T) {
 // work counts the entries that the members weigh.
 func (c crowd) work(change func()) (weighed int) {
 	for _, n := range c.nodes[1:] {
-		n.weighed = 0
+		for _, e := range n.interest.links {
+			e.State.teller.weighed = 0
+		}
 	}
 	change()
 	for _, n := range c.nodes[1:] {
-		weighed += n.weighed
+		for _, e := range n.interest.links {
+			weighed += e.State.teller.weighed
+		}
 	}
 	return weighed
 }
@@ -87,14 +92,14 @@ func TestTooManyEntriesBecomeEverythingAndBack(t *testing.T) {
 	tr := newTree(t, Config{MergeAbove: 4 * MaxChannels}, 1, 2)
 	top, middle := tr.nodes[1], tr.nodes[2]
 	for i := range MaxChannels/2 + 1 {
-		middle.Subscribe(fmt.Sprint("a", i), true)
-		tr.nodes[3].Subscribe(fmt.Sprint("b", i), true)
+		middle.subscribe(fmt.Sprint("a", i), true)
+		tr.nodes[3].subscribe(fmt.Sprint("b", i), true)
 	}
 	tr.settle()
 	if _, entries := top.Entries(); entries != 1 || !top.Subscribed("other") {
 		t.Errorf("past the limit, a link has %d entries", entries)
 	}
-	if middle.Subscribe("c", true); middle.NextInterest(1) != nil || middle.find(1).ignored != 1 {
+	if middle.subscribe("c", true); middle.teller(1).behind() || middle.teller(1).ignored != 1 {
 		t.Error("a link that asks for everything was gone over for one more channel")
 	}
 	tr.unlink(2, 3)
@@ -106,7 +111,7 @@ func TestTooManyEntriesBecomeEverythingAndBack(t *testing.T) {
 // closeAll closes the channels one by one, in 20 seconds.
 func (c crowd) closeAll() {
 	for i, name := range c.names {
-		c.nodes[3].Subscribe(name, false)
+		c.nodes[3].subscribe(name, false)
 		if c.settle(); i%(len(c.names)/20) == 0 {
 			c.advance(time.Second)
 		}

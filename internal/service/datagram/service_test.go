@@ -8,35 +8,28 @@ import (
 	"testing"
 	"time"
 
+	"github.com/yoidnet/overlay/internal/service"
 	"github.com/yoidnet/overlay/internal/wire"
-	"github.com/yoidnet/overlay/internal/wire/clock"
 )
 
 func pair(t testing.TB) (sender, receiver *node) {
 	tr := newTree(t, Config{}, 1)
-	tr.nodes[2].Subscribe("c", true)
+	tr.nodes[2].subscribe("c", true)
 	tr.settle()
 	return tr.nodes[1], tr.nodes[2]
-}
-
-func packets(n *node, to wire.Link) (all [][]byte) {
-	for b := n.Next(to, nil, 1200); b != nil; b = n.Next(to, nil, 1200) {
-		all = append(all, b)
-	}
-	return all
 }
 
 func TestSmallDatagramsShareAPacket(t *testing.T) {
 	sender, receiver := pair(t)
 	for range 110 {
-		sender.Send(wire.Datagram{Channel: "c", Data: make([]byte, 100)})
+		sender.send(wire.Datagram{Channel: "c", Data: make([]byte, 100)})
 	}
 	sent := packets(sender, 2)
 	for _, b := range sent {
-		receiver.Handle(1, b)
+		receiver.packet(1, b)
 	}
-	if len(sent) != 10 || len(receiver.got) != 110 {
-		t.Errorf("%d datagrams came in %d packets", len(receiver.got), len(sent))
+	if got := receiver.take(); len(sent) != 10 || len(got) != 110 {
+		t.Errorf("%d datagrams came in %d packets", len(got), len(sent))
 	}
 }
 
@@ -44,14 +37,14 @@ func TestFragmentsSurviveReorderingButNotLoss(t *testing.T) {
 	sender, receiver := pair(t)
 	for i := range 10 {
 		data := bytes.Repeat([]byte{byte(i)}, 5000)
-		sender.Send(wire.Datagram{Channel: "c", Data: data})
+		sender.send(wire.Datagram{Channel: "c", Data: data})
 		fragments := packets(sender, 2)
 		slices.Reverse(fragments)
 		if i == 2 {
 			fragments = fragments[1:]
 		}
 		for _, b := range append(fragments[:1:1], fragments...) {
-			receiver.Handle(1, b)
+			receiver.packet(1, b)
 		}
 		if got := receiver.take(); (len(got) == 0) != (i == 2) || i != 2 && !bytes.Equal(got[0].Data, data) {
 			t.Errorf("datagram %d arrived %d times, or changed", i, len(got))
@@ -65,7 +58,7 @@ func TestFragmentsSurviveReorderingButNotLoss(t *testing.T) {
 func TestAFullQueueDropsTheOldestOfTheLowest(t *testing.T) {
 	sender, receiver := pair(t)
 	for i := range 120 {
-		sender.Send(wire.Datagram{Channel: "c", Data: make([]byte, 60_000), Priority: int8(i%3 - 1)})
+		sender.send(wire.Datagram{Channel: "c", Data: make([]byte, 60_000), Priority: int8(i%3 - 1)})
 	}
 	sender.tree.settle()
 	var count [3]int
@@ -79,26 +72,6 @@ func TestAFullQueueDropsTheOldestOfTheLowest(t *testing.T) {
 	}
 }
 
-func TestSeenAgreesWithASet(t *testing.T) {
-	random, clk := rand.New(rand.NewPCG(1, 2)), &clock.Clock{Now: 1}
-	var s seen
-	had, newest := map[uint64]bool{}, uint64(10_000)
-	for range 100_000 {
-		seq := newest + 20 - random.Uint64N(100)
-		if random.IntN(100) == 0 {
-			seq = newest + 6000 - random.Uint64N(12000)
-		}
-		want := !had[seq] && (seq+seenWindow > newest || len(had) == 0)
-		if got := s.first(clk, &wire.Datagram{Seq: seq}, false); got != want {
-			t.Fatalf("%d after %d: new is %v", seq, newest, got)
-		}
-		if len(had) == 0 {
-			newest = seq
-		}
-		had[seq], newest = true, max(newest, seq)
-	}
-}
-
 // The limit on entries is tiny, so that links merge, except and unmerge all the time.
 func TestSubscribersGetExactlyTheirChannels(t *testing.T) {
 	for seed := range uint64(12) {
@@ -109,7 +82,7 @@ func TestSubscribersGetExactlyTheirChannels(t *testing.T) {
 		channel := func() string { return fmt.Sprintf("%b", 1+random.IntN(1+random.IntN(100))) }
 		for range 300 {
 			for range random.IntN(8) {
-				tr.nodes[1+random.IntN(7)].Subscribe(channel(), random.IntN(3) > 0)
+				tr.nodes[1+random.IntN(7)].subscribe(channel(), random.IntN(3) > 0)
 			}
 			if child := 2 + random.IntN(60); child <= 7 {
 				tr.unlink(wire.Link(child), parents[child-2])
@@ -126,25 +99,25 @@ func TestSubscribersGetExactlyTheirChannels(t *testing.T) {
 			tr.wantTold()
 			for range 10 {
 				sender, c := tr.nodes[1+random.IntN(7)], channel()
-				sender.Send(wire.Datagram{Channel: c})
+				sender.send(wire.Datagram{Channel: c})
 				tr.settle()
 				for _, n := range tr.nodes[1:] {
-					if got, want := len(n.take()), n.subscribed[c] && n != sender; got > 1 || (got == 1) != want {
+					if got, want := len(n.take()), n.interest.subscribed[c] && n != sender; got > 1 || (got == 1) != want {
 						t.Fatalf("seed %d: node %d got %d copies on %s; subscribed: %v", seed, n.id, got, c, want)
 					}
 				}
 			}
 		}
 		for _, n := range tr.nodes[1:] {
-			for c := range n.subscribed {
-				n.Subscribe(c, false)
+			for c := range n.interest.subscribed {
+				n.subscribe(c, false)
 			}
 		}
 		for range 20 {
 			tr.advance(maxSampleWait)
 		}
 		for _, n := range tr.nodes[1:] {
-			if n.inUse() {
+			if _, entries := n.Entries(); entries > 0 {
 				t.Errorf("seed %d: node %d keeps entries that nobody wants", seed, n.id)
 			}
 		}
@@ -158,9 +131,52 @@ func FuzzHandle(f *testing.F) {
 	f.Add(wire.AppendFragment(nil, wire.Fragment{Count: 1, Data: []byte{0, 3, 0}}))
 	f.Fuzz(func(t *testing.T, packet []byte) {
 		tr := newTree(t, Config{}, 1, 2)
-		tr.nodes[3].Subscribe("c", true)
+		tr.nodes[3].subscribe("c", true)
 		tr.settle()
-		tr.nodes[2].Handle(1, packet)
+		middle := tr.nodes[2]
+		middle.packet(1, packet)
+		middle.Effects = slices.DeleteFunc(middle.Effects, func(e service.Effect) bool { return e.Kind == service.LoseLink })
 		tr.settle() // which fails if what is passed on is malformed
 	})
+}
+
+// relay returns a function that sends ten datagrams to a member, which delivers and forwards them.
+func relay(tb testing.TB) (once func(), middle *node) {
+	tr := newTree(tb, Config{}, 1, 2)
+	top, middle := tr.nodes[1], tr.nodes[2]
+	middle.subscribe("c", true)
+	tr.nodes[3].subscribe("c", true)
+	tr.settle()
+	data, in, out := make([]byte, 100), make([]byte, 0, packetLimit), make([]byte, 0, packetLimit)
+	down, up, on := top.Link(2), middle.Link(1), middle.Link(3)
+	return func() {
+		top.Now++
+		middle.Now++
+		for range 10 {
+			top.send(wire.Datagram{Channel: "c", Data: data})
+			top.Clear()
+		}
+		middle.Service.Packet(middle.Step, up, top.NextPacket(top.Step, down, in, packetLimit))
+		middle.Clear()
+		for range 2 { // the second finds nothing
+			middle.NextPacket(middle.Step, on, out, packetLimit)
+		}
+		top.NextPacket(top.Step, down, in, packetLimit)
+	}, middle
+}
+
+func TestPassingADatagramAllocatesNothing(t *testing.T) {
+	once, middle := relay(t)
+	allocs := testing.AllocsPerRun(99, once)
+	if counts := middle.Counts(); allocs > 0 || counts.Delivered != 1000 || counts.Forwarded != 1000 {
+		t.Errorf("%v allocations for ten datagrams; counts %+v", allocs, counts)
+	}
+}
+
+func BenchmarkForward(b *testing.B) {
+	once, _ := relay(b)
+	b.ReportAllocs()
+	for b.Loop() {
+		once()
+	}
 }

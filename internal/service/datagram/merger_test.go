@@ -19,7 +19,7 @@ func leakRun(t testing.TB, channels int, skew float64, seconds int) (saving, lea
 	names := make([]string, channels)
 	for rank, i := range random.Perm(channels) {
 		names[rank] = fmt.Sprintf("239.%d.%d.%d", i>>16, i>>8&255, i&255)
-		receiver.Subscribe(names[rank], random.IntN(2) == 0)
+		receiver.subscribe(names[rank], random.IntN(2) == 0)
 	}
 	rank := rand.NewZipf(random, skew, 1, uint64(channels-1))
 	var before Counts
@@ -29,15 +29,15 @@ func leakRun(t testing.TB, channels int, skew float64, seconds int) (saving, lea
 		}
 		for range channels / 10 {
 			channel := names[rank.Uint64()]
-			sender.Send(wire.Datagram{Channel: channel})
-			if tr.settle(); (len(receiver.take()) == 1) != receiver.subscribed[channel] {
+			sender.send(wire.Datagram{Channel: channel})
+			if tr.settle(); (len(receiver.take()) == 1) != receiver.interest.subscribed[channel] {
 				t.Fatalf("%s was missed, or delivered unasked", channel)
 			}
 		}
 	}
 	_, entries := sender.Entries()
 	after := receiver.Counts()
-	return float64(len(receiver.subscribed)) / float64(entries), float64(after.NoSubscriber-before.NoSubscriber) / float64(after.Heard-before.Heard)
+	return float64(len(receiver.interest.subscribed)) / float64(entries), float64(after.NoSubscriber-before.NoSubscriber) / float64(after.Heard-before.Heard)
 }
 
 func TestMergingSavesEntriesWithinTheBudget(t *testing.T) {
