@@ -213,9 +213,9 @@ func (p *parts) answered(k *link) {
 }
 
 func (p *parts) checkLinks() {
-	s := &p.step
-	for _, k := range slices.Clone(p.links.entries) {
-		if k.health.checkAt.Due(s.Now) && p.links.entry(k.ID) != nil {
+	var few [16]*link // a copy, since a check may end links; on the stack, since this runs at every tick
+	for _, k := range append(few[:0], p.links.entries...) {
+		if k.health.checkAt.Due(p.step.Now) && p.links.entry(k.ID) != nil {
 			p.checkLink(k)
 			p.carryOut()
 		}

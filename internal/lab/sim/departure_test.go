@@ -33,6 +33,8 @@ func (g *group) leaveTogether(leavers []*sim.Member, sender *sim.Member, spacing
 // It must not matter which members go: parents with their children, or the root with its heirs.
 func TestMembersThatLeaveTogetherStallNobody(t *testing.T) {
 	const members, rtt = 20, 2 * time.Millisecond
+	var longest time.Duration
+	defer func() { t.Logf("the longest departure took %v", longest) }()
 	for seed := range 100 * groupsToTry() {
 		random := rand.New(rand.NewPCG(seed, 0))
 		neighbors := 3 + random.IntN(6)
@@ -51,7 +53,8 @@ func TestMembersThatLeaveTogetherStallNobody(t *testing.T) {
 		}
 		g.publish(all[members-1], nil)
 		n := 2 + random.IntN(members/2)
-		if took := g.leaveTogether(all[:n], all[members-1], time.Duration(random.IntN(4))*rtt/2); took > 500*time.Millisecond {
+		took := g.leaveTogether(all[:n], all[members-1], time.Duration(random.IntN(4))*rtt/2)
+		if longest = max(longest, took); took > 500*time.Millisecond {
 			t.Errorf("seed %d: %d leavers took %v", seed, n, took)
 		}
 		for _, m := range g.Members() {

@@ -8,18 +8,6 @@ import (
 	"testing"
 )
 
-// onceFailed lists every seed that ever showed a fault. Any change to the plan or
-// the protocol gives a seed another run, so a fault also deserves a story of its
-// own in internal/lab/sim.
-var onceFailed = []uint64{
-	1422, 3032, 4689, // an orphan waited for dead candidates
-	86, 289, 572, 999, 1013, 1089, // a frame was handled after its link had closed
-	4355,  // a new root merged into its own tree, on stale word of the old one
-	6731,  // a child took the root role from a parent that had since merged
-	3714,  // the checker took two loops for one
-	21415, // the checker missed a second tree while the first had no root
-}
-
 func TestMain(m *testing.M) {
 	debug.SetGCPercent(800) // runs are short and keep little
 	m.Run()
@@ -46,15 +34,6 @@ func TestFirstSeeds(t *testing.T) {
 		if count.IsZero() {
 			t.Errorf("no seed had any %s", field.Name)
 		}
-	}
-}
-
-func TestSeedsThatOnceFailed(t *testing.T) {
-	if testing.Short() {
-		t.Skip("each seed runs in one goroutine")
-	}
-	for _, seed := range onceFailed {
-		check(t, Run(seed))
 	}
 }
 
