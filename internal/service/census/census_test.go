@@ -316,7 +316,7 @@ func TestWhenARequestIsTakenAgain(t *testing.T) {
 		{"another branch is lost", request{sought: list{lostBranch}}, list{lostBranch}, true},
 		{"the group never rests", request{retakes: maxRetakes}, list{5}, false},
 	} {
-		if next := c.so.retake(members(1), c.moved); (next != nil) != c.again || next != nil && next.retakes != c.so.retakes+1 {
+		if next := c.so.retake(members(1), c.moved); (next != nil) != c.again || next != nil && (next.retakes != c.so.retakes+1 || len(next.sought) != len(c.so.sought)+1) {
 			t.Errorf("%s: the retake is %+v", c.name, next)
 		}
 	}

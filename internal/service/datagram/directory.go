@@ -196,7 +196,7 @@ func (d *directory) nextCensus() clock.Time {
 	case d.refresh || d.unasked():
 		return max(c.askAt(), c.affordableAt())
 	case len(d.sought) > 0:
-		return max(c.repeatAt(), c.affordableAt())
+		return c.repeatAt() // an interval after the last, and so affordable
 	}
 	return clock.Never
 }

@@ -134,3 +134,33 @@ func TestACoverIsFinestWhereItLeaks(t *testing.T) {
 		t.Errorf("where one prefix would need two exceptions, the prefixes are %q", got)
 	}
 }
+
+func TestWithoutLeaksTheLargestBranchIsSplit(t *testing.T) {
+	wanted := branch{{Name: "a1"}, {Name: "a2"}, {Name: "b11"}, {Name: "b12"}, {Name: "b21"}, {Name: "b22"}}
+	got := cover(wanted, 3, nil, nil)
+	slices.Sort(got)
+	if !slices.Equal(got, []string{"a", "b1", "b2"}) {
+		t.Errorf("the prefixes are %q", got)
+	}
+}
+
+func TestAReviewWaitsForItsSampleAndForTheLastJob(t *testing.T) {
+	const told = 8
+	m := newMerger(1, told, mergeLimits{told - 1, DefaultLeakBudget})
+	m.loud.until["loud"] = maxSampleWait
+	m.sample.add(100, false)
+	if _, j := m.review(maxSampleWait, told, demand{}); j != nil {
+		t.Fatal("a verdict on one datagram")
+	}
+	changed, j := m.review(1+maxSampleWait, told, demand{})
+	if j == nil || !slices.Equal(changed.names, []string{"loud"}) {
+		t.Fatalf("in the end there is no job, or the exceptions that end are %q", changed.names)
+	}
+	if _, second := m.review(time.Minute, told, demand{}); second != nil {
+		t.Error("two jobs are out")
+	}
+	j.Run(func() bool { return false })
+	if j.needless {
+		t.Error("merging ends while the link has too many entries, so it would start again at once")
+	}
+}

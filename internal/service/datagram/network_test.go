@@ -59,7 +59,7 @@ func (tr *tree) unlink(a, b wire.Link) {
 
 func (n *node) subscribe(channel string, on bool)      { n.Subscribe(n.Step, channel, on) }
 func (n *node) send(d wire.Datagram)                   { n.Send(n.Step, d) }
-func (n *node) packet(from wire.Link, b []byte)        { n.Service.Packet(n.Step, n.Link(from), b) }
+func (n *node) packet(from wire.Link, b []byte)        { n.Packet(n.Step, n.Link(from), b) }
 func (n *node) frame(from wire.Link, f *wire.Interest) { n.Frame(n.Step, n.Link(from), f) }
 func (n *node) teller(to wire.Link) *teller            { return &n.interest.links.Find(n.Link(to)).teller }
 func (n *node) nextPacket(to wire.Link, b []byte) []byte {
@@ -78,7 +78,7 @@ func (tr *tree) settle() {
 }
 
 func (n *node) apply() {
-	for i := 0; i < len(n.Effects); i++ {
+	for i := 0; i != len(n.Effects); i++ { // writing may add more
 		switch e := n.Effects[i]; e.Kind {
 		case service.DeliverDatagram:
 			n.got = append(n.got, *e.Datagram)

@@ -47,3 +47,17 @@ func TestAQueueGivesBackABurstsMemoryAndThenRests(t *testing.T) {
 		t.Error("the memory is kept, or the timer goes on")
 	}
 }
+
+func TestOldDatagramsExpireWhetherALinkWritesOrNot(t *testing.T) {
+	sender, _ := pair(t)
+	for range 2 {
+		sender.send(wire.Datagram{Channel: "c"})
+		sender.Now += maxQueueWait + 1
+	}
+	if expired := sender.Counts().Expired; expired != 1 {
+		t.Errorf("on a link that takes nothing, %d have expired", expired)
+	}
+	if sent := packets(sender, 2); len(sent) > 0 || !sender.Expiring(sender.Step, sender.Link(2)) {
+		t.Errorf("%d packets go out late, or the link does not say that it drops", len(sent))
+	}
+}

@@ -69,3 +69,17 @@ func TestARouteThatIsTooLongBecomesAFlood(t *testing.T) {
 		t.Errorf("a route of %d waypoints", len(route))
 	}
 }
+
+func TestADatagramGoesAstrayOnce(t *testing.T) {
+	n := newTree(t, Config{}, 1).nodes[2]
+	d := wire.Datagram{Origin: origin(1), Seq: 1, Route: []wire.Waypoint{{Node: 2, Span: 2}, {Node: 9, Span: 1}}}
+	n.packet(1, wire.AppendDatagram(nil, &d, nil))
+	d.Seq, d.Astray = 2, true
+	n.packet(1, wire.AppendDatagram(nil, &d, nil))
+	d.Astray = false // overtaken by its own flood
+	n.packet(1, wire.AppendDatagram(nil, &d, nil))
+	packets(n, 1)
+	if sent := n.Counts().Forwarded; sent != 1 {
+		t.Errorf("%d went back, want just the first", sent)
+	}
+}

@@ -156,7 +156,7 @@ func relay(tb testing.TB) (once func(), middle *node) {
 			top.send(wire.Datagram{Channel: "c", Data: data})
 			top.Clear()
 		}
-		middle.Service.Packet(middle.Step, up, top.NextPacket(top.Step, down, in, packetLimit))
+		middle.Packet(middle.Step, up, top.NextPacket(top.Step, down, in, packetLimit))
 		middle.Clear()
 		for range 2 { // the second finds nothing
 			middle.NextPacket(middle.Step, on, out, packetLimit)
@@ -178,5 +178,29 @@ func BenchmarkForward(b *testing.B) {
 	b.ReportAllocs()
 	for b.Loop() {
 		once()
+	}
+}
+
+func TestAnOwnDatagramThatComesBackIsACopy(t *testing.T) {
+	_, n := pair(t)
+	n.packet(1, wire.AppendDatagram(nil, &wire.Datagram{Origin: origin(2), Seq: 1, Channel: "c"}, nil))
+	if got := n.take(); len(got) > 0 || n.Counts().Duplicate != 1 {
+		t.Errorf("%d delivered; counts %+v", len(got), n.Counts())
+	}
+}
+
+func TestAFragmentJoinsNoRemnantOfAnotherBundle(t *testing.T) {
+	for name, next := range map[string]wire.Fragment{
+		"a later number":    {Bundle: 100 + maxPartials, Count: 2},
+		"an earlier number": {Bundle: 100 - maxPartials, Count: 2},
+		"another count":     {Bundle: 100, Index: 2, Count: 3},
+	} {
+		var j joiner
+		var counts Counts
+		j.join(wire.Fragment{Bundle: 100, Count: 2, Data: []byte("old")}, &counts)
+		next.Data = []byte("new")
+		if bundle := j.join(next, &counts); bundle != nil || len(j.partials) != 1 || counts.Incomplete != 1 {
+			t.Errorf("after %s, %d bundles are held", name, len(j.partials))
+		}
 	}
 }

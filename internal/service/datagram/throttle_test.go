@@ -122,6 +122,9 @@ func TestAHeldDatagramGoesOutByItself(t *testing.T) {
 	if got := receiver.take(); len(got) != 1 || got[0].Priority != 1 {
 		t.Fatalf("over a congested link came %+v", got)
 	}
+	if !sender.outlets.Find(sender.Link(2)).throttle.held {
+		t.Error("the next review will not know that the ration is still needed")
+	}
 	sender.Stats.LatestRTT = 0
 	sender.tree.advance(rationInterval)
 	if got := receiver.take(); len(got) != 1 {
