@@ -66,8 +66,8 @@ func (t *telemetry) stop() {
 
 // memberSample is one membership at one moment.
 type memberSample struct {
-	Stats
-	name string
+	stats Stats
+	name  string
 }
 
 func (p *Peer) sample(_ context.Context, report func(memberSample, ...attribute.KeyValue)) {
@@ -91,39 +91,39 @@ var memberMetrics = []meter.Metric[memberSample]{
 	meter.Gauge("yoid.member.info", "", "Always 1; the label holds the member's name.",
 		func(s memberSample, p meter.Point) { p(1, meter.Text("name", s.name)) }),
 	meter.Counter("yoid.messages", "", "Reliable messages that this member sent or received.",
-		func(s memberSample, p meter.Point) { p.BothWays(s.MessagesSent, s.MessagesReceived) }),
+		func(s memberSample, p meter.Point) { p.BothWays(s.stats.MessagesSent, s.stats.MessagesReceived) }),
 	meter.Counter("yoid.payload", "By", "Size of the reliable messages that this member sent or received.",
-		func(s memberSample, p meter.Point) { p.BothWays(s.BytesSent, s.BytesReceived) }),
+		func(s memberSample, p meter.Point) { p.BothWays(s.stats.BytesSent, s.stats.BytesReceived) }),
 	meter.Counter("yoid.gaps", "", "Gaps reported to the application.",
-		func(s memberSample, p meter.Point) { p(float64(s.Gaps)) }),
+		func(s memberSample, p meter.Point) { p(float64(s.stats.Gaps)) }),
 	meter.Counter("yoid.lost_messages", "", "Messages that the reported gaps covered.",
-		func(s memberSample, p meter.Point) { p(float64(s.MessagesLost)) }),
+		func(s memberSample, p meter.Point) { p(float64(s.stats.MessagesLost)) }),
 	meter.Gauge("yoid.retained", "By", "Memory that the message log holds.",
-		func(s memberSample, p meter.Point) { p(float64(s.RetainedBytes)) }),
+		func(s memberSample, p meter.Point) { p(float64(s.stats.RetainedBytes)) }),
 	meter.Counter("yoid.pushback", "s", "Time that Send was blocked.",
-		func(s memberSample, p meter.Point) { p(s.PushBack.Seconds()) }),
+		func(s memberSample, p meter.Point) { p(s.stats.PushBack.Seconds()) }),
 	meter.Gauge("yoid.read_lag", "s", "How far Receive is behind; a member with a large lag slows the senders.",
-		func(s memberSample, p meter.Point) { p(s.ReadLag.Seconds()) }),
+		func(s memberSample, p meter.Point) { p(s.stats.ReadLag.Seconds()) }),
 	meter.Counter("yoid.stalls", "", "Times that the application passed its stall timeout.",
-		func(s memberSample, p meter.Point) { p(float64(s.Stalls)) }),
+		func(s memberSample, p meter.Point) { p(float64(s.stats.Stalls)) }),
 
 	meter.Counter("yoid.datagrams", "", "Datagrams that this member sent or received.",
-		func(s memberSample, p meter.Point) { p.BothWays(s.Datagrams.Sent, s.Datagrams.Delivered) }),
+		func(s memberSample, p meter.Point) { p.BothWays(s.stats.Datagrams.Sent, s.stats.Datagrams.Delivered) }),
 	meter.Counter("yoid.datagram_crossings", "", "Datagrams that crossed one of this member's links.",
-		func(s memberSample, p meter.Point) { p.BothWays(s.Datagrams.Forwarded, s.Datagrams.Heard) }),
+		func(s memberSample, p meter.Point) { p.BothWays(s.stats.Datagrams.Forwarded, s.stats.Datagrams.Heard) }),
 	meter.Counter("yoid.dropped_datagrams", "", "Datagrams dropped at this member.",
-		func(s memberSample, p meter.Point) { p.Each("reason", s.Datagrams.Dropped) }),
+		func(s memberSample, p meter.Point) { p.Each("reason", s.stats.Datagrams.Dropped) }),
 
 	meter.Gauge("yoid.depth", "", "Links between this member and the root.",
-		func(s memberSample, p meter.Point) { p(float64(s.Depth)) }),
+		func(s memberSample, p meter.Point) { p(float64(s.stats.Depth)) }),
 	meter.Gauge("yoid.neighbors", "", "Tree links that this member has.",
-		func(s memberSample, p meter.Point) { p(float64(len(s.Neighbors))) }),
+		func(s memberSample, p meter.Point) { p(float64(len(s.stats.Neighbors))) }),
 	meter.Counter("yoid.switches", "", "Changes of this member's place in the tree.",
-		func(s memberSample, p meter.Point) { p.Each("cause", s.Switches) }),
+		func(s memberSample, p meter.Point) { p.Each("cause", s.stats.Switches) }),
 	meter.Counter("yoid.broken_loops", "", "Loops that this member broke.",
-		func(s memberSample, p meter.Point) { p(float64(s.LoopsBroken)) }),
+		func(s memberSample, p meter.Point) { p(float64(s.stats.LoopsBroken)) }),
 	meter.Counter("yoid.lost_links", "", "Tree links that ended without notice.",
-		func(s memberSample, p meter.Point) { p(float64(s.LinksLost)) }),
+		func(s memberSample, p meter.Point) { p(float64(s.stats.LinksLost)) }),
 
 	meter.Gauge("yoid.link.rtt", "s", "Smoothed round-trip time to a neighbour.",
 		perLink(func(n Neighbor, p meter.Point) { p(n.RTT.Seconds()) })),
@@ -137,7 +137,7 @@ var memberMetrics = []meter.Metric[memberSample]{
 
 func perLink(read func(Neighbor, meter.Point)) func(memberSample, meter.Point) {
 	return func(s memberSample, p meter.Point) {
-		for _, n := range s.Neighbors {
+		for _, n := range s.stats.Neighbors {
 			role := "child"
 			if n.Parent {
 				role = "parent"

@@ -1,5 +1,7 @@
 package sim
 
+import "github.com/yoidnet/overlay/internal/wire/ring"
+
 // quicQueue is how many datagrams quic-go holds, out of the engine's reach.
 const quicQueue = 32
 
@@ -7,30 +9,29 @@ type datagramPacket struct{ bytes []byte }
 
 type datagramQueue struct {
 	ready   bool // the engine has more
-	packets fifo[*datagramPacket]
-	length  int
+	packets ring.Ring[*datagramPacket]
 }
 
-func (q *datagramQueue) pending() bool { return q.ready || q.length > 0 }
+func (q *datagramQueue) pending() bool { return q.ready || q.packets.Len() > 0 }
 
 // pumpDatagrams fills the window, but as the driver does it lets a waiting data
 // stream go first now and then.
 func (e *end) pumpDatagrams() {
 	q, s := &e.outgoing, e.driver.sim
 	e.readAcks()
-	if e.ready && e.inFlight < e.window && q.length == quicQueue && s.random.IntN(3) == 0 {
+	if e.ready && e.inFlight < e.window && q.packets.Len() == quicQueue && s.random.IntN(3) == 0 {
 		s.After(0, e.resume)
 		return
 	}
 	for !e.closed {
-		for q.ready && q.length < quicQueue {
+		for q.ready && q.packets.Len() < quicQueue {
 			q.ready = false
 			if b := e.driver.engine.NextDatagram(e.driver.now(), e.link, nil, packetPayload); b != nil {
-				q.packets.push(&datagramPacket{b})
-				q.ready, q.length = true, q.length+1
+				q.packets.Push(&datagramPacket{b})
+				q.ready = true
 			}
 		}
-		if q.length == 0 {
+		if q.packets.Len() == 0 {
 			return
 		}
 		if e.inFlight >= e.window {
@@ -38,8 +39,8 @@ func (e *end) pumpDatagrams() {
 			e.arm()
 			return
 		}
-		packet := q.packets.pop()
-		q.length--
+		packet := *q.packets.First()
+		q.packets.Pop()
 		seg := segment{stream: datagrams, to: 1, size: wireSize(int32(len(packet.bytes)))}
 		e.inFlight += seg.size
 		e.transmit(seg, packet)

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/yoidnet/overlay/internal/wire"
+	"github.com/yoidnet/overlay/internal/wire/ring"
 )
 
 const (
@@ -31,14 +32,14 @@ type item struct {
 
 // stream holds the state of both its sender and its receiver.
 type stream struct {
-	items                  fifo[item]
+	items                  ring.Ring[item]
 	queued, sent, received int64
 	early                  []segment // received beyond a hole, sorted
 }
 
 func (st *stream) add(f wire.Frame, size int) {
 	st.queued += int64(size)
-	st.items.push(item{f, st.queued})
+	st.items.Push(item{f, st.queued})
 }
 
 func (st *stream) receive(seg segment) {
@@ -168,8 +169,10 @@ func (d *driver) receiveSegment(t *task) {
 	st := &from.streams[t.segment.stream]
 	st.receive(t.segment)
 	e.acknowledge(t)
-	for !e.closed && !e.deaf && !st.items.empty() && st.items.first().end <= st.received {
-		switch f := st.items.pop().frame; {
+	for !e.closed && !e.deaf && st.items.Len() > 0 && st.items.First().end <= st.received {
+		f := st.items.First().frame
+		st.items.Pop()
+		switch {
 		case f == nil:
 			e.shakeHands()
 		case e.flight < len(flights):

@@ -100,28 +100,3 @@ func (q *agenda) pop(into *task) time.Duration {
 	q.heap = h[:n]
 	return first.at
 }
-
-// fifo is a queue that reuses its storage.
-type fifo[T any] struct {
-	items []T
-	head  int
-}
-
-func (f *fifo[T]) empty() bool { return f.head == len(f.items) }
-func (f *fifo[T]) first() *T   { return &f.items[f.head] }
-func (f *fifo[T]) last() *T    { return &f.items[len(f.items)-1] }
-
-func (f *fifo[T]) push(item T) {
-	if len(f.items) == cap(f.items) && f.head > 0 && f.head >= len(f.items)/2 {
-		f.items, f.head = f.items[:copy(f.items, f.items[f.head:])], 0
-	}
-	f.items = append(f.items, item)
-}
-
-func (f *fifo[T]) pop() T {
-	item := f.items[f.head]
-	if f.head++; f.empty() {
-		f.items, f.head = f.items[:0], 0
-	}
-	return item
-}

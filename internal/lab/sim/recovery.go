@@ -5,6 +5,7 @@ import (
 
 	"github.com/yoidnet/overlay/internal/service"
 	"github.com/yoidnet/overlay/internal/wire/clock"
+	"github.com/yoidnet/overlay/internal/wire/ring"
 )
 
 // Acknowledgements, retransmission and the congestion window, with quic-go's
@@ -44,7 +45,7 @@ type sender struct {
 	reducedAt                   time.Duration // losses of older segments cost nothing more
 	lastArrival                 time.Duration // jitter does not reorder a link
 
-	acks     fifo[ack]
+	acks     ring.Ring[ack]
 	ackedTo  time.Duration // the latest sentAt acknowledged
 	lost     []segment     // still counted as in flight
 	probedAt time.Duration
@@ -107,7 +108,7 @@ func (e *end) acknowledge(t *task) {
 		return
 	}
 	a := ack{leavesAt: s.now, sentAt: t.segment.sentAt, size: t.segment.size}
-	second := !to.acks.empty() && to.acks.last().leavesAt > s.now
+	second := to.acks.Len() > 0 && to.acks.At(to.acks.Head()-1).leavesAt > s.now
 	if !second {
 		for range (packetsIn(t.size) + 1) / 2 {
 			e.driver.member.Traffic.add(t.segment.stream, ackSize)
@@ -122,21 +123,22 @@ func (e *end) acknowledge(t *task) {
 	a.rtt = a.at - a.sentAt
 	switch {
 	case second:
-		a.size += to.acks.last().size
-		*to.acks.last() = a
+		a.size += to.acks.At(to.acks.Head() - 1).size
+		*to.acks.At(to.acks.Head() - 1) = a
 	case t.size <= packetSize && len(to.lost) == 0 && e.flight >= len(flights):
 		a.leavesAt, a.at = a.leavesAt+maxAckDelay, a.at+maxAckDelay
 		fallthrough
 	default:
-		to.acks.push(a)
+		to.acks.Push(a)
 	}
 	to.arm()
 }
 
 func (e *end) readAcks() {
 	now := e.driver.sim.now
-	for !e.acks.empty() && e.acks.first().at <= now {
-		a := e.acks.pop()
+	for e.acks.Len() > 0 && e.acks.First().at <= now {
+		a := *e.acks.First()
+		e.acks.Pop()
 		e.stats.Received++
 		e.heardAt, e.ackedTo, e.backoff = max(e.heardAt, a.at), max(e.ackedTo, a.sentAt), 0
 		if a.size == 0 {
@@ -185,8 +187,8 @@ func (e *end) probeAt() time.Duration {
 // arm schedules a wake-up if anything waits for an acknowledgement or a timeout.
 func (e *end) arm() {
 	at := clock.Never
-	if (e.blocked || len(e.lost) > 0) && !e.acks.empty() {
-		at = e.acks.first().at
+	if (e.blocked || len(e.lost) > 0) && e.acks.Len() > 0 {
+		at = e.acks.First().at
 	}
 	if len(e.lost) > 0 {
 		at = min(at, e.probeAt())

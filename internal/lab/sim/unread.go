@@ -19,5 +19,5 @@ func (m *Member) StopReading() {
 // windowFull reports whether flow control stops the data stream. A member that reads keeps up.
 func (e *end) windowFull() bool {
 	st := &e.streams[data]
-	return e.peer.deaf && !st.items.empty() && st.sent-st.items.first().end >= receiveWindow
+	return e.peer.deaf && st.items.Len() > 0 && st.sent-st.items.First().end >= receiveWindow
 }
