@@ -103,7 +103,7 @@ func pair(a, b int) [2]int { return [2]int{min(a, b), max(a, b)} }
 
 func (r *broadcast) onFrame(from int, to *sim.Member, f wire.Frame) {
 	switch f := f.(type) {
-	case *wire.Batch, *wire.Sync, *wire.Ack, *wire.Ping:
+	case *wire.Batch, *wire.Sync, *wire.Ack, *wire.Ping, *wire.ReadCheck:
 		return // the stream, and the heartbeat of its links
 	case *wire.Probe:
 		r.probed[pair(from, to.Host)] = true
@@ -131,8 +131,7 @@ func (b *Broadcast) simulate(ctx context.Context, seed uint64, planned bool) (br
 	r := &broadcast{source: hosts[0], hostOf: map[wire.Node]int{}, reported: map[[2]int]bool{}, probed: map[[2]int]bool{}}
 	r.Sim = sim.New(sim.Config{
 		Unchecked: true,
-
-		Network: network, Seed: seed, Jitter: 0.1, OnFrame: r.onFrame,
+		Network:   network, Seed: seed, Jitter: 0.1, OnFrame: r.onFrame,
 		Configure: func(host int, cfg *engine.Config) {
 			cfg.MaxNeighbors, cfg.Audience, r.hostOf[cfg.Self.Node] = lcastFanOut+1, audience[host], host
 			if host == r.source {
