@@ -43,7 +43,7 @@ type donor struct {
 type round struct {
 	seen    map[wire.Node]bool
 	failed  int
-	silent  bool          // somebody did not answer a probe
+	silent  bool          // somebody did not answer a probe, or was in no tree
 	refused bool          // somebody did, but then served nothing
 	shorts  []*wire.Short // of neighbours and donors
 }
@@ -98,9 +98,15 @@ func (d *donors) dismiss(s *service.Step, k *service.Link) {
 	s.Close(k)
 }
 
+// lose is for a donor that has served nothing. One that is in no tree is most likely a
+// newcomer or a sender outside the group, who has nothing to serve, and is not worth more rounds.
 func (d *donors) lose(k *service.Link) {
+	if info := d.find(k).Info; info != nil && info.Root == nil {
+		d.round.silent = true
+	} else {
+		d.round.refused = true
+	}
 	d.remove(k)
-	d.round.refused = true
 }
 
 // postpone puts those that are being asked back in the queue.

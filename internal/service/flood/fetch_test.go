@@ -58,3 +58,15 @@ func TestOnlyWhatNoDonorHasIsGivenUp(t *testing.T) {
 		t.Errorf("given up: %+v, want %+v", got, want)
 	}
 }
+
+func TestOnlyADonorInATreeIsWorthManyRounds(t *testing.T) {
+	for root, worth := range map[*wire.Contact]bool{nil: false, {Node: 2}: true} {
+		s, _ := newStep()
+		var d donors
+		d.probed(service.Probed{Answer: &service.Answer{Info: &wire.Info{Root: root}}})
+		d.dial(s)
+		if d.lose(d.asked[0].link); d.round.refused != worth {
+			t.Errorf("below the root %v its refusal counts: %t", root, d.round.refused)
+		}
+	}
+}
