@@ -34,7 +34,7 @@ var crashes = map[string]func(){
 	"unlock of unlocked mutex": func() { new(sync.Mutex).Unlock() },
 	"stack overflow": func() {
 		debug.SetMaxStack(1 << 20)
-		descend(0)
+		fmt.Println(descend(0))
 	},
 }
 
