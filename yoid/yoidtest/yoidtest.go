@@ -2,35 +2,25 @@
 // programs that use package yoid. Its peers are real ones and speak real QUIC.
 //
 // It opens no socket. Inside [testing/synctest], minutes of delays, timeouts and
-// partitions pass in milliseconds.
+// partitions pass in milliseconds. Outside it, they take real time.
+//
+// A packet crosses its sender's line, the network, and its receiver's line. Each
+// has its [Conditions], and a [Host]'s line also has a rate, a queue and a policer.
+// A host may be behind a [NAT]. All of these can change while a test runs.
 package yoidtest
 
 import (
+	"cmp"
 	"net"
 	"net/netip"
 	"sync"
 	"testing"
-	"time"
 
 	"github.com/yoidnet/overlay/internal/lab/memnet"
 	"github.com/yoidnet/overlay/rendezvous"
-	"github.com/yoidnet/overlay/yoid"
 )
 
 var rendezvousAddr = netip.MustParseAddrPort("10.0.0.1:7400")
-
-// Conditions is what each packet meets, in either direction.
-type Conditions struct {
-	// Delay is one way. The default is 100 µs: with none, a busy group would never
-	// let synctest's clock advance.
-	Delay time.Duration
-	// Loss is the share of packets dropped, from 0 to 1.
-	Loss float64
-	// MTU drops larger IP packets. Zero is no limit.
-	MTU int
-}
-
-const defaultDelay = 100 * time.Microsecond
 
 // Network connects its hosts and one rendezvous server. It is safe for concurrent use.
 type Network struct {
@@ -41,13 +31,15 @@ type Network struct {
 	conditions Conditions
 	hosts      map[netip.AddrPort]*Host
 	sides      int
-	stopServer func() // nil while it is stopped
+	cuts       map[[2]*Host]bool // from and to
+	outerAddr  netip.Addr        // the last that a NAT got
+	stopServer func()            // nil while it is stopped
 }
 
 // New starts a network that ends with the test, as do its peers.
 func New(tb testing.TB, c Conditions) *Network {
 	tb.Helper()
-	n := &Network{tb: tb, net: memnet.New(1), hosts: map[netip.AddrPort]*Host{}}
+	n := &Network{tb: tb, net: memnet.New(1), hosts: map[netip.AddrPort]*Host{}, cuts: map[[2]*Host]bool{}, outerAddr: firstOuterAddr}
 	n.SetConditions(c)
 	n.net.SetPath(n.path)
 	n.StartRendezvous()
@@ -64,8 +56,8 @@ func (n *Network) URL(group string) string { return "yoid://" + rendezvousAddr.S
 // SetConditions applies to the packets sent from now on.
 func (n *Network) SetConditions(c Conditions) {
 	n.tb.Helper()
-	if c.Delay < 0 || c.MTU < 0 || c.Loss < 0 || c.Loss > 1 {
-		n.tb.Errorf("yoidtest: %+v: Loss is a share from 0 to 1, and Delay and MTU cannot be negative", c)
+	if err := c.check(); err != nil {
+		n.tb.Errorf("yoidtest: %v", err)
 		return
 	}
 	n.mu.Lock()
@@ -73,15 +65,19 @@ func (n *Network) SetConditions(c Conditions) {
 	n.conditions = c
 }
 
+// SetSeed picks another series of losses, jitter and NAT ports. The default is 1.
+// One seed gives the nth packet from one host to another the same luck in every
+// run. What peers send still varies, with their keys and Go's scheduler.
+func (n *Network) SetSeed(seed uint64) { n.net.SetSeed(seed) }
+
 func (n *Network) path(from, to netip.AddrPort) memnet.Path {
+	to = n.net.Behind(to)
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	a, b := n.hosts[from], n.hosts[to]
-	path := memnet.Path{Delay: n.conditions.Delay, Loss: n.conditions.Loss, MTU: n.conditions.MTU}
-	if path.Delay == 0 {
-		path.Delay = defaultDelay
-	}
-	path.Cut = a != nil && a.isolated || b != nil && b.isolated || a != nil && b != nil && a.side != b.side
+	path := n.conditions.path()
+	path.Delay = cmp.Or(path.Delay, defaultDelay)
+	path.Cut = a != nil && a.isolated || b != nil && b.isolated || a != nil && b != nil && (a.side != b.side || n.cuts[[2]*Host{a, b}])
 	return path
 }
 
@@ -104,10 +100,18 @@ func (n *Network) Isolate(hosts ...*Host) {
 	}
 }
 
-// Heal undoes every Partition and Isolate.
+// Cut drops the packets from one host to another. The way back stays open.
+func (n *Network) Cut(from, to *Host) {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	n.cuts[[2]*Host{from, to}] = true
+}
+
+// Heal undoes every Partition, Isolate and Cut.
 func (n *Network) Heal() {
 	n.mu.Lock()
 	defer n.mu.Unlock()
+	clear(n.cuts)
 	for _, h := range n.hosts {
 		h.side, h.isolated = 0, false
 	}
@@ -149,49 +153,3 @@ func (n *Network) listen(addr netip.AddrPort) net.PacketConn {
 	}
 	return conn
 }
-
-// Host is a machine with one socket, and so with room for one peer at a time.
-type Host struct {
-	network *Network
-	addr    netip.AddrPort
-	conn    net.PacketConn
-
-	// Under the network's lock.
-	side     int
-	isolated bool
-}
-
-// NewHost adds a host.
-func (n *Network) NewHost() *Host {
-	n.tb.Helper()
-	n.mu.Lock()
-	i := len(n.hosts)
-	h := &Host{network: n, addr: netip.AddrPortFrom(netip.AddrFrom4([4]byte{10, 1, byte(i / 250), byte(i%250 + 1)}), 7000)}
-	n.hosts[h.addr] = h
-	n.mu.Unlock()
-	h.conn = n.listen(h.addr)
-	return h
-}
-
-// Conn returns the host's socket, for [yoid.Config.Conn].
-func (h *Host) Conn() net.PacketConn { return h.conn }
-
-// NewPeer is [yoid.NewPeer] on the host's socket. To crash the peer, Isolate
-// its host and then close it.
-func (h *Host) NewPeer(cfg yoid.Config) *yoid.Peer {
-	tb := h.network.tb
-	tb.Helper()
-	cfg.Conn = h.conn
-	peer, err := yoid.NewPeer(cfg)
-	if err != nil {
-		tb.Fatal("yoidtest:", err)
-	}
-	tb.Cleanup(func() { peer.Close() })
-	return peer
-}
-
-// SetRate limits the host's access line, in bits a second. Zero is no limit.
-func (h *Host) SetRate(up, down int) { h.network.net.SetRate(h.addr, up, down) }
-
-// PacketsTo counts the packets that the host has sent to another, arrived or not.
-func (h *Host) PacketsTo(other *Host) uint64 { return h.network.net.Packets(h.addr, other.addr) }

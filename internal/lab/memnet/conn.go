@@ -71,7 +71,7 @@ func (c *conn) admit(now time.Duration) {
 		p := c.inFlight[0]
 		c.inFlight = c.inFlight[1:]
 		var queued bool
-		if p.due, queued = c.host.down.Pass(p.due, shaper.IPSize(c.addr.Addr(), p.data)); queued && len(c.unread) < maxUnread {
+		if p.due, queued = c.host.access.receive(p.due, shaper.IPSize(c.addr.Addr(), p.data)); queued && len(c.unread) < maxUnread {
 			c.unread = append(c.unread, p)
 		} else {
 			pool.Put(p.data)

@@ -109,3 +109,16 @@ func TestDeadlineCloseAndListenAgain(t *testing.T) {
 		}
 	})
 }
+
+func TestANATReusesThePortsOfExpiredFlows(t *testing.T) {
+	withPair(t, func(t *testing.T, n *Network, a, _ net.PacketConn) {
+		lan := n.Hide(NAT{Public: netip.MustParseAddr("198.18.0.1"), RandomPorts: true}, addrA)
+		for range 10 {
+			send(a, 1)
+			time.Sleep(flowLifetime)
+		}
+		if len(lan.owners) != 1 {
+			t.Errorf("one flow holds %d ports", len(lan.owners))
+		}
+	})
+}

@@ -22,8 +22,9 @@ type NAT struct {
 type LAN struct {
 	network *Network
 	NAT
-	owners map[uint16]netip.AddrPort // of outer ports
-	flows  map[[2]netip.AddrPort]*natFlow
+	rebinds int
+	owners  map[uint16]netip.AddrPort // of outer ports
+	flows   map[[2]netip.AddrPort]*natFlow
 }
 
 type natFlow struct {
@@ -43,6 +44,21 @@ func (n *Network) Hide(nat NAT, addrs ...netip.AddrPort) *LAN {
 	return lan
 }
 
+// Add puts one more address behind the NAT.
+func (l *LAN) Add(addr netip.AddrPort) {
+	l.network.mu.Lock()
+	defer l.network.mu.Unlock()
+	l.network.host(unmap(addr)).lan = l
+}
+
+// Rebind makes the NAT forget its flows, and give their sockets other outer ports.
+func (l *LAN) Rebind() {
+	l.network.mu.Lock()
+	defer l.network.mu.Unlock()
+	l.rebinds++
+	l.reset(l.Public)
+}
+
 // Renumber gives the NAT another outer address, and makes it forget its flows.
 func (l *LAN) Renumber(public netip.Addr) {
 	l.network.mu.Lock()
@@ -57,6 +73,23 @@ func (l *LAN) reset(public netip.Addr) {
 		l.network.lans = map[netip.Addr]*LAN{}
 	}
 	l.network.lans[public] = l
+}
+
+// Behind returns the socket to which a NAT has given an outer address. Any other
+// address stands for itself.
+func (n *Network) Behind(addr netip.AddrPort) netip.AddrPort {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	return n.behind(unmap(addr))
+}
+
+func (n *Network) behind(addr netip.AddrPort) netip.AddrPort {
+	if lan := n.lans[addr.Addr()]; lan != nil {
+		if inner, ok := lan.owners[addr.Port()]; ok {
+			return inner
+		}
+	}
+	return addr
 }
 
 // route takes a packet through the NATs at both ends. It returns the receiver, or
@@ -90,6 +123,9 @@ func (l *LAN) leave(inner, to netip.AddrPort) netip.AddrPort {
 	key, now := [2]netip.AddrPort{inner, to}, l.network.now()
 	f := l.flows[key]
 	if f == nil || now >= f.expires {
+		if f != nil && l.RandomPorts {
+			delete(l.owners, f.outer.Port())
+		}
 		f = &natFlow{outer: l.translate(inner)}
 		l.flows[key] = f
 	}
@@ -104,6 +140,9 @@ func (l *LAN) translate(inner netip.AddrPort) netip.AddrPort {
 	port := inner.Port()
 	if l.RandomPorts {
 		port = uint16(firstFreePort + l.network.random.IntN(firstFreePort/2))
+	} else if l.rebinds > 0 {
+		const blocks = 32 // of ports, which take turns
+		port = uint16(firstFreePort + l.rebinds%blocks*(firstFreePort/blocks))
 	}
 	for owner, taken := l.owners[port]; taken && (l.RandomPorts || owner != inner); owner, taken = l.owners[port] {
 		port++

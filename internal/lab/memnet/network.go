@@ -17,15 +17,6 @@ import (
 
 const firstFreePort = 32768
 
-// Path describes one direction between two sockets. The zero value is perfect.
-// Packets on a path stay in order, even when its delay shrinks.
-type Path struct {
-	Delay time.Duration
-	Loss  float64 // from 0 to 1
-	MTU   int     // of IP packets, headers included; larger ones vanish. Zero is no limit.
-	Cut   bool
-}
-
 // Network connects the sockets that it made. It is safe for concurrent use.
 type Network struct {
 	start time.Time
@@ -33,7 +24,8 @@ type Network struct {
 
 	mu     sync.Mutex // also guards the sockets
 	closed bool
-	random *rand.Rand
+	seed   uint64
+	random *rand.Rand // for NATs
 	sent   uint64
 	hosts  map[netip.AddrPort]*host
 	lans   map[netip.Addr]*LAN // by outer address
@@ -41,20 +33,30 @@ type Network struct {
 
 // host is what outlives a socket at its address.
 type host struct {
-	conn     *conn // nil while nothing listens
-	lan      *LAN  // nil if it is behind no NAT
-	up, down shaper.Line
-	flows    map[netip.AddrPort]*flow // by destination
+	conn   *conn // nil while nothing listens
+	lan    *LAN  // nil if it is behind no NAT
+	access access
+	flows  map[netip.AddrPort]*flow // by destination, as it is known behind its NAT
 }
 
-type flow struct {
-	packets     uint64
-	lastArrival time.Duration
-}
-
-// New returns a perfect network. The seed decides which packets are lost.
+// New returns a perfect network. The seed decides the fate of the nth packet from
+// one socket to another, and the ports that NATs pick.
 func New(seed uint64) *Network {
-	return &Network{start: time.Now(), random: rand.New(rand.NewPCG(seed, 0)), hosts: make(map[netip.AddrPort]*host)}
+	n := &Network{start: time.Now(), hosts: make(map[netip.AddrPort]*host)}
+	n.SetSeed(seed)
+	return n
+}
+
+// SetSeed starts all dice afresh.
+func (n *Network) SetSeed(seed uint64) {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	n.seed, n.random = seed, rand.New(rand.NewPCG(seed, 0))
+	for from, h := range n.hosts {
+		for to, f := range h.flows {
+			f.seed(seed, from, to)
+		}
+	}
 }
 
 // Of returns the network of a socket that Listen made.
@@ -95,31 +97,11 @@ func (n *Network) SetPath(path func(from, to netip.AddrPort) Path) {
 	}
 }
 
-// SetRate limits an address's access line, which counts IP packets and drops
-// what does not fit its queue: 100 ms or 16 packets, whichever is more. Zero is
-// no limit.
-func (n *Network) SetRate(addr netip.AddrPort, upBitsPerSecond, downBitsPerSecond int) {
-	n.mu.Lock()
-	defer n.mu.Unlock()
-	h := n.host(unmap(addr))
-	if h.conn != nil {
-		h.conn.admit(n.now()) // what has arrived passes at the old rate
-	}
-	setRate(&h.up, upBitsPerSecond)
-	setRate(&h.down, downBitsPerSecond)
-}
-
-func setRate(line *shaper.Line, bitsPerSecond int) {
-	const queueTime, queueBytes = 100 * time.Millisecond, 16 * 1500
-	line.Rate = int64(bitsPerSecond)
-	line.Queue = max(queueTime, line.TimeFor(queueBytes))
-}
-
 // Packets counts what one address has sent to another, arrived or not.
 func (n *Network) Packets(from, to netip.AddrPort) uint64 {
 	n.mu.Lock()
 	defer n.mu.Unlock()
-	return n.host(unmap(from)).flow(unmap(to)).packets
+	return n.flow(unmap(from), unmap(to)).packets
 }
 
 // Close closes every socket.
@@ -145,10 +127,12 @@ func (n *Network) host(addr netip.AddrPort) *host {
 	return h
 }
 
-func (h *host) flow(to netip.AddrPort) *flow {
+func (n *Network) flow(from, to netip.AddrPort) *flow {
+	h := n.host(from)
 	f := h.flows[to]
 	if f == nil {
 		f = new(flow)
+		f.seed(n.seed, from, to)
 		h.flows[to] = f
 	}
 	return f
@@ -164,11 +148,18 @@ func (n *Network) send(from *conn, to netip.AddrPort, b []byte) error {
 	if err := from.check(from.writeDeadline); err != nil {
 		return err
 	}
-	f := from.host.flow(to)
+	inner, way := n.behind(to), legs{from.host.access.path, path}
+	if h := n.hosts[inner]; h != nil {
+		way[2] = h.access.path
+	}
+	f := n.flow(from.addr, inner)
 	f.packets++
 	now, size := n.now(), shaper.IPSize(to.Addr(), b)
-	left, queued := from.host.up.Pass(now, size)
-	if !queued || path.Cut || path.MTU > 0 && size > path.MTU || path.Loss > 0 && n.random.Float64() < path.Loss {
+	due, ok := from.host.access.send(now, size)
+	if ok {
+		due, ok = f.cross(due, size, way)
+	}
+	if !ok {
 		return nil
 	}
 	if h, source := n.route(from, to); h != nil && h.conn != nil {
@@ -177,8 +168,7 @@ func (n *Network) send(from *conn, to netip.AddrPort, b []byte) error {
 			seen = net.UDPAddrFromAddrPort(source)
 		}
 		n.sent++
-		f.lastArrival = max(f.lastArrival, left+path.Delay)
-		h.conn.push(now, packet{due: f.lastArrival, order: n.sent, from: seen, data: b})
+		h.conn.push(now, packet{due: due, order: n.sent, from: seen, data: b})
 	}
 	return nil
 }
