@@ -120,7 +120,7 @@ func (e *end) pump() {
 		return
 	}
 	e.readAcks()
-	for burst := e.burst(); e.inFlight < e.window; e.sendNext(data, burst) {
+	for burst := e.burst(); e.inFlight < e.window && e.pacer.readyAt() <= e.driver.sim.now; e.sendNext(data, burst) {
 		for e.ready && !e.closed && st.queued-st.sent < burst {
 			e.pull()
 		}

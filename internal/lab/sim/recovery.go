@@ -25,13 +25,15 @@ const (
 type segment struct {
 	from, to int64
 	sentAt   time.Duration
-	size     int32 // on the wire, and in the window
+	number   uint64 // of its last packet
+	size     int32  // on the wire, and in the window
 	stream   uint8
 }
 
 type ack struct {
 	leavesAt, at time.Duration
 	sentAt       time.Duration // of the newest segment that it covers
+	number       uint64        // of that segment
 	rtt          time.Duration
 	size         int32
 }
@@ -41,13 +43,14 @@ type sender struct {
 	heardAt time.Duration
 
 	window, threshold, inFlight int32
-	blocked                     bool          // data waits for the window
+	blocked                     bool          // data waits for the window or the pacer
 	reducedAt                   time.Duration // losses of older segments cost nothing more
 	lastArrival                 time.Duration // jitter does not reorder a link
 
 	acks     ring.Ring[ack]
-	ackedTo  time.Duration // the latest sentAt acknowledged
-	lost     []segment     // still counted as in flight
+	pacer    pacer
+	ackedTo  uint64    // the highest number acknowledged
+	lost     []segment // still counted as in flight
 	probedAt time.Duration
 	backoff  uint8
 	wakeAt   time.Duration
@@ -79,14 +82,15 @@ func (e *end) sendNext(stream uint8, burst int64) {
 	seg.size = wireSize(int32(seg.to - seg.from))
 	st.sent = seg.to
 	e.inFlight += seg.size
+	e.pacer.sent(e.driver.sim.now, seg.size, e.window, e.pacingPeriod())
 	e.transmit(seg, nil)
 }
 
 func (e *end) transmit(seg segment, payload *datagramPacket) {
 	s := e.driver.sim
-	seg.sentAt = s.now
 	e.driver.member.Traffic.add(seg.stream, seg.size)
 	e.stats.Sent += uint64(packetsIn(seg.size))
+	seg.sentAt, seg.number = s.now, e.stats.Sent
 	at, fate := s.net.cross(s.now, e.host, e.peer.host, seg.size)
 	if fate == damaged && seg.size > packetSize {
 		// The range waits for its one missing packet; the others got through.
@@ -107,7 +111,7 @@ func (e *end) acknowledge(t *task) {
 	if to.closed || !to.driver.alive() {
 		return
 	}
-	a := ack{leavesAt: s.now, sentAt: t.segment.sentAt, size: t.segment.size}
+	a := ack{leavesAt: s.now, sentAt: t.segment.sentAt, number: t.segment.number, size: t.segment.size}
 	second := to.acks.Len() > 0 && to.acks.At(to.acks.Head()-1).leavesAt > s.now
 	if !second {
 		for range (packetsIn(t.size) + 1) / 2 {
@@ -140,7 +144,7 @@ func (e *end) readAcks() {
 		a := *e.acks.First()
 		e.acks.Pop()
 		e.stats.Received++
-		e.heardAt, e.ackedTo, e.backoff = max(e.heardAt, a.at), max(e.ackedTo, a.sentAt), 0
+		e.heardAt, e.ackedTo, e.backoff = max(e.heardAt, a.at), max(e.ackedTo, a.number), 0
 		if a.size == 0 {
 			continue // of a copy that waited out a pause
 		}
@@ -190,6 +194,9 @@ func (e *end) arm() {
 	if (e.blocked || len(e.lost) > 0) && e.acks.Len() > 0 {
 		at = e.acks.First().at
 	}
+	if e.blocked && e.inFlight < e.window {
+		at = min(at, e.pacer.readyAt())
+	}
 	if len(e.lost) > 0 {
 		at = min(at, e.probeAt())
 	}
@@ -209,7 +216,7 @@ func (e *end) wake() {
 	waiting := e.lost[:0]
 	for _, seg := range e.lost {
 		switch {
-		case seg.sentAt > e.ackedTo:
+		case seg.number > e.ackedTo:
 			waiting = append(waiting, seg)
 		case seg.stream == datagrams:
 			if e.inFlight -= seg.size; seg.to > 0 {
@@ -225,10 +232,11 @@ func (e *end) wake() {
 	e.lost = waiting
 	if len(resend) == 0 && len(e.lost) > 0 && e.probeAt() <= now {
 		// Like QUIC, probe with two packets, so that one more loss costs no round.
+		// quic-go leaves the window as it is.
 		n := min(2, len(e.lost))
 		resend, e.lost = append(resend, e.lost[:n]...), e.lost[n:]
 		for _, seg := range resend {
-			e.congested(seg)
+			e.stats.Lost += uint64(packetsIn(seg.size))
 		}
 		if n == 1 {
 			resend = append(resend, resend[0])

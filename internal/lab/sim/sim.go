@@ -3,7 +3,7 @@
 //
 // Hosts are numbered from 0, and each runs at most one Member at a time. Links
 // behave as QUIC connections do: a handshake, two ordered streams each way,
-// delayed acknowledgements, retransmission with backoff, Reno's window.
+// delayed acknowledgements, retransmission with backoff, Reno's window, pacing.
 //
 // After each step of a member the simulator checks its engine's invariants. If one
 // is broken it panics, with the host and the time.
