@@ -46,6 +46,16 @@ type round struct {
 	silent  bool          // somebody did not answer a probe, or was in no tree
 	refused bool          // somebody did, but then served nothing
 	shorts  []*wire.Short // of neighbours and donors
+	// offered are the senders whose next batch a donor had in the round before. Others
+	// who are fetching may have taken it meanwhile, so it is not the first to be given up.
+	offered []wire.Node
+}
+
+func (r *round) next() (next round) {
+	for _, short := range r.shorts {
+		next.offered = append(next.offered, short.Has...)
+	}
+	return next
 }
 
 func (d *donors) probe(s *service.Step, contacts []wire.Contact) {
@@ -147,6 +157,9 @@ func (r *round) note(short *wire.Short) {
 func (r *round) unobtainable(have *senders, waiting []shortLink) (marks []wire.Mark) {
 	obtainable, lowest := map[wire.Node]bool{}, map[wire.Origin]wire.Mark{}
 	least := waiting[0].floors
+	for _, n := range r.offered {
+		obtainable[n] = true
+	}
 	for _, short := range r.shorts {
 		for _, n := range short.Has {
 			obtainable[n] = true

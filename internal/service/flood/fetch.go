@@ -158,7 +158,7 @@ func (f *fetcher) advance(s *service.Step, l *log) {
 	case f.donors.busy():
 	case r.silent && f.rounds+1 < silentRounds, r.refused && f.rounds+1 < busyRounds:
 		f.rounds++
-		*r = round{}
+		*r = r.next()
 		f.nextAt.Set(s.Now, fetchRetry*time.Duration(f.rounds))
 	default:
 		for _, m := range r.unobtainable(&l.store.senders, waiting) {

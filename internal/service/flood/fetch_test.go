@@ -70,3 +70,15 @@ func TestOnlyADonorInATreeIsWorthManyRounds(t *testing.T) {
 		}
 	}
 }
+
+func TestWhatADonorHadARoundAgoIsNotTheFirstToBeGivenUp(t *testing.T) {
+	neighbour := &wire.Short{Floors: []wire.Mark{markOf(2, 9), markOf(3, 9)}}
+	var r round
+	r.note(&wire.Short{Floors: []wire.Mark{markOf(2, 9)}, Has: []wire.Node{3}})
+	r = r.next()
+	r.note(neighbour)
+	got := r.unobtainable(new(senders), []shortLink{{floors: neighbour.Floors}})
+	if want := []wire.Mark{markOf(2, 9)}; !slices.Equal(got, want) {
+		t.Errorf("given up: %+v, want %+v", got, want)
+	}
+}
