@@ -24,7 +24,7 @@ var layers = [][]string{
 	{"internal/service/census"},
 	{"internal/service/flood", "internal/service/datagram", "internal/service/presence"},
 	{"refine", "loopdetect", "internal/wire/signing"},
-	{"internal/wire/event"},
+	{"internal/wire/event", "internal/wire/lanes"},
 	{"internal/wire", "internal/wire/clock", "internal/wire/ring"},
 }
 
