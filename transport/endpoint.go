@@ -7,14 +7,17 @@
 package transport
 
 import (
+	"cmp"
 	"context"
 	"crypto/ed25519"
+	"fmt"
 	"log/slog"
 	"net"
 	"net/netip"
 	"sync"
 
 	"github.com/yoidnet/overlay/internal/host/quicsocket"
+	"github.com/yoidnet/overlay/internal/wire/lanes"
 )
 
 // Config describes an endpoint. The zero value works.
@@ -29,6 +32,9 @@ type Config struct {
 	DSCP int
 	// Logger is told why connections are refused, and of the socket's errors. Nil is silent.
 	Logger *slog.Logger
+	// MaxLanes is how many connections a link may use if chance loss holds it back, up
+	// to 64. The default is 32, and 1 is plain Reno. The lesser of its ends' limits holds.
+	MaxLanes int
 }
 
 // socketRef lets this module's calls to a rendezvous share an endpoint's socket.
@@ -37,7 +43,12 @@ type socketRef = quicsocket.Ref
 // Endpoint is a peer's socket and identity. It is safe for concurrent use.
 type Endpoint struct {
 	socketRef
-	socket *quicsocket.Socket
+	socket   *quicsocket.Socket
+	protocol quicsocket.Protocol
+
+	maxLanes   int
+	lanePlaces quota
+	laneSets   sync.Map // of accepted links, by their tags
 
 	mu       sync.Mutex
 	ports    map[groupTag]*Port // each under all of its keys
@@ -48,11 +59,19 @@ type Endpoint struct {
 func Listen(cfg Config) (*Endpoint, error) { return listen(cfg, linkProtocol) }
 
 func listen(cfg Config, proto quicsocket.Protocol) (*Endpoint, error) {
-	socket, err := quicsocket.Listen(quicsocket.Config(cfg), proto)
+	if cfg.MaxLanes < 0 || cfg.MaxLanes > lanes.Most {
+		return nil, fmt.Errorf("MaxLanes is %d: use 1 to %d, or 0 for the default of %d", cfg.MaxLanes, lanes.Most, lanes.Default)
+	}
+	if cfg.MaxLanes != 1 {
+		proto.QUIC = proto.QUIC.Clone()
+		proto.QUIC.MaxIncomingUniStreams = laneStreams
+	}
+	socket, err := quicsocket.Listen(quicsocket.Config{Listen: cfg.Listen, Conn: cfg.Conn, Key: cfg.Key, DSCP: cfg.DSCP, Logger: cfg.Logger}, proto)
 	if err != nil {
 		return nil, err
 	}
-	e := &Endpoint{socketRef: socket.Ref(), socket: socket, ports: make(map[groupTag]*Port)}
+	e := &Endpoint{socketRef: socket.Ref(), socket: socket, protocol: proto, ports: make(map[groupTag]*Port)}
+	e.maxLanes, e.lanePlaces.limit = cmp.Or(cfg.MaxLanes, lanes.Default), maxPeerLanes
 	socket.Serve(e.acceptLink, e.receivePacket)
 	return e, nil
 }

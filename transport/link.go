@@ -40,7 +40,8 @@ var linkProtocol = quicsocket.Protocol{
 // Link joins two members of a group by two streams and by datagrams, each both ways.
 // It sends no keep-alives, and ends after 30 s of silence. Its errors then match
 // [net.ErrClosed], and the [Reason] too if either end has closed it.
-// It is safe for concurrent use.
+// Where chance loss holds it back it uses several connections, its lanes, which shows
+// only in its speed and its Stats. It is safe for concurrent use.
 type Link struct {
 	socket  *quicsocket.Socket
 	conn    *quic.Conn
@@ -48,6 +49,7 @@ type Link struct {
 	control Stream
 	data    Stream
 	path    pathWatch
+	lanes   *laneSet // nil unless both ends take lanes
 }
 
 func (e *Endpoint) newLink(conn *quic.Conn, nextStream func() (*quic.Stream, error)) (*Link, error) {
@@ -89,39 +91,66 @@ type Stats struct {
 	// DataSent counts the bytes of the data stream that have left, at most a second late.
 	// It comes to a stop if the other end does not read.
 	DataSent uint64
+	// Lanes is how many connections the link has open. The counts are sums over all that
+	// it has had, and the round trips are those of the first.
+	Lanes int
 }
 
 // Stats is cheap to poll. A link that is polled ends itself if its path stops taking
 // packets of its size.
 func (l *Link) Stats() Stats {
-	s := l.conn.ConnectionStats()
+	s, open := l.conn.ConnectionStats(), 1
+	if l.lanes != nil {
+		open = l.lanes.count(&s)
+	}
 	l.watchPath(s)
 	return Stats{
 		RTT: s.SmoothedRTT, Deviation: s.MeanDeviation, MinRTT: s.MinRTT, LatestRTT: s.LatestRTT,
 		PacketsSent: s.PacketsSent, PacketsReceived: s.PacketsReceived, PacketsLost: s.PacketsLost,
-		BytesSent: s.BytesSent, BytesReceived: s.BytesReceived, DataSent: l.data.sent.Load(),
+		BytesSent: s.BytesSent, BytesReceived: s.BytesReceived, DataSent: l.data.sent.Load(), Lanes: open,
 	}
 }
 
 // SendDatagram sends a copy of b, unreliably. It blocks while a few dozen are queued.
-// One longer than MaxDatagram is refused, and the link goes on.
-func (l *Link) SendDatagram(b []byte) error { return plainError(l.conn.SendDatagram(b)) }
+// One that is too long for the path is refused, and the link goes on.
+func (l *Link) SendDatagram(b []byte) error {
+	if l.lanes != nil {
+		return plainError(l.lanes.datagrams.send(b))
+	}
+	return plainError(l.conn.SendDatagram(b))
+}
 
-// ReceiveDatagram returns the next datagram, which is the caller's to keep.
+// ReceiveDatagram returns the next datagram, which is the caller's to keep. Lanes keep
+// the sending order: a missing datagram holds later ones up for a round trip and 25 ms
+// at most, and never for over 250 ms.
 func (l *Link) ReceiveDatagram(ctx context.Context) ([]byte, error) {
-	datagram, err := l.conn.ReceiveDatagram(ctx)
+	if l.lanes != nil {
+		return l.lanes.sorter.receive(ctx)
+	}
+	return l.receiveFrom(ctx, l.conn)
+}
+
+func (l *Link) receiveFrom(ctx context.Context, conn *quic.Conn) ([]byte, error) {
+	datagram, err := conn.ReceiveDatagram(ctx)
 	if err == nil {
 		l.socket.UDP.TookDatagram()
 	}
 	return datagram, plainError(err)
 }
 
+// MaxDatagram returns the size of the largest datagram that the path takes now.
+func (l *Link) MaxDatagram() int {
+	if l.lanes != nil {
+		return max(datagramLimit(l.conn)-numberedHeader, 0)
+	}
+	return datagramLimit(l.conn)
+}
+
 // oversized fits no packet. quic-go tells its limit only when refusing.
 var oversized [16 << 10]byte
 
-// MaxDatagram returns the size of the largest datagram that the path takes now.
-func (l *Link) MaxDatagram() int {
-	if refusal, ok := errors.AsType[*quic.DatagramTooLargeError](l.conn.SendDatagram(oversized[:])); ok {
+func datagramLimit(conn *quic.Conn) int {
+	if refusal, ok := errors.AsType[*quic.DatagramTooLargeError](conn.SendDatagram(oversized[:])); ok {
 		return int(refusal.MaxDatagramPayloadSize)
 	}
 	return 0

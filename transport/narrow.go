@@ -58,8 +58,19 @@ func (l *Link) watchPath(stats quic.ConnectionStats) {
 	})
 }
 
+// largestPacket is that of any lane, since each finds its own size.
+func (l *Link) largestPacket() int {
+	limit := datagramLimit(l.conn)
+	if l.lanes != nil {
+		for _, k := range l.lanes.all()[1:] {
+			limit = max(limit, datagramLimit(k.conn))
+		}
+	}
+	return limit + datagramOverhead
+}
+
 func (l *Link) narrowed(patience time.Duration) bool {
-	sizes := []int{quicsocket.InitialPacketSize, l.MaxDatagram() + datagramOverhead}
+	sizes := []int{quicsocket.InitialPacketSize, l.largestPacket()}
 	if sizes[1] <= sizes[0] {
 		return false
 	}

@@ -104,7 +104,7 @@ func (p *Port) Dial(ctx context.Context, addrs []netip.AddrPort) (*Link, error) 
 	// Proofs take turns, so that a member with several addresses sees one link.
 	turn := make(chan struct{}, 1)
 	keys := p.ring.forDial(addrs)
-	return quicsocket.Race(ctx, p.endpoint.socket, linkProtocol, addrs, func(ctx context.Context, conn *quic.Conn, try int) (link *Link, err error) {
+	return quicsocket.Race(ctx, p.endpoint.socket, p.endpoint.protocol, addrs, func(ctx context.Context, conn *quic.Conn, try int) (link *Link, err error) {
 		select {
 		case turn <- struct{}{}:
 			defer func() {

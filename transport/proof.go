@@ -18,6 +18,15 @@ import (
 const (
 	diallerProof  = "link dialler"
 	acceptorProof = "link acceptor"
+	// laneTag makes of a link's own secret the tag by which its lanes name it.
+	laneTag = "lane tag"
+)
+
+type proofLabels struct{ dialler, acceptor string }
+
+var (
+	linkLabels = proofLabels{diallerProof, acceptorProof}
+	laneLabels = proofLabels{"lane dialler", "lane acceptor"}
 )
 
 // proofTimeout bounds the exchange that follows a TLS handshake.
@@ -68,14 +77,24 @@ func limitProof(ctx context.Context, conn *quic.Conn) (inTime func() bool) {
 var errProofTimeout = errors.New("no proof of the group's key in time")
 
 func (p *Port) offerProof(ctx context.Context, conn *quic.Conn, key *GroupKey) (*Link, error) {
+	link, err := p.endpoint.prove(ctx, conn, key, key.tag, linkLabels)
+	if err != nil {
+		return nil, err
+	}
+	p.endpoint.offerLanes(link, key, true)
+	p.ring.noteUse(link.RemoteAddr(), key)
+	return link, nil
+}
+
+// prove is the dialler's part, for a link or for a lane.
+func (e *Endpoint) prove(ctx context.Context, conn *quic.Conn, key *GroupKey, tag groupTag, labels proofLabels) (*Link, error) {
 	inTime := limitProof(ctx, conn)
-	link, err := p.endpoint.newLink(conn, conn.OpenStream)
+	link, err := e.newLink(conn, conn.OpenStream)
 	if err == nil {
-		tag := key.tag
-		err = writeProof(link, key, diallerProof, tag[:])
+		err = writeProof(link, key, labels.dialler, tag[:])
 	}
 	if err == nil {
-		err = readProof(link, key, acceptorProof)
+		err = readProof(link, key, labels.acceptor)
 	}
 	switch {
 	case !inTime():
@@ -85,18 +104,17 @@ func (p *Port) offerProof(ctx context.Context, conn *quic.Conn, key *GroupKey) (
 	case err != nil:
 		return nil, err
 	}
-	p.ring.noteUse(link.RemoteAddr(), key)
 	return link, nil
 }
 
 func (e *Endpoint) acceptLink(conn *quic.Conn) {
 	inTime := limitProof(e.socket.Context(), conn)
-	link, port, key, err := e.checkProof(conn)
+	accept, err := e.checkProof(conn)
 	if !inTime() {
 		err = errProofTimeout
 	}
 	if err == nil {
-		err = port.accept(link, key)
+		err = accept()
 	}
 	if err != nil {
 		e.socket.Logger().Debug("link refused", "from", conn.RemoteAddr(), "error", quicsocket.Printable(err))
@@ -104,25 +122,29 @@ func (e *Endpoint) acceptLink(conn *quic.Conn) {
 	}
 }
 
-// checkProof reads the dialler's proof. A stranger, however slow, does not hold
-// up the port's Close.
-func (e *Endpoint) checkProof(conn *quic.Conn) (*Link, *Port, *GroupKey, error) {
+// checkProof reads the dialler's proof, and returns what accepts its link or lane.
+// A stranger, however slow, does not hold up the port's Close.
+func (e *Endpoint) checkProof(conn *quic.Conn) (accept func() error, err error) {
 	link, err := e.newLink(conn, func() (*quic.Stream, error) { return conn.AcceptStream(e.socket.Context()) })
 	if err != nil {
-		return nil, nil, nil, err
+		return nil, err
 	}
 	var tag groupTag
 	if _, err := io.ReadFull(link.control.quic, tag[:]); err != nil {
-		return nil, nil, nil, err
+		return nil, err
+	}
+	found, _ := e.laneSets.Load(tag)
+	if set, ok := found.(*laneSet); ok {
+		return func() error { return set.acceptLane(link) }, set.checkLane(link)
 	}
 	e.mu.Lock()
 	port := e.ports[tag]
 	e.mu.Unlock()
 	if port == nil || port.handler.Link == nil {
-		return nil, nil, nil, errNotMember
+		return nil, errNotMember
 	}
 	key := port.ring.find(tag)
-	return link, port, key, readProof(link, key, diallerProof)
+	return func() error { return port.accept(link, key) }, readProof(link, key, diallerProof)
 }
 
 // accept answers a proven dialler and hands its link over.
@@ -134,6 +156,7 @@ func (p *Port) accept(link *Link, key *GroupKey) error {
 	if current != p {
 		return errNotMember
 	}
+	p.endpoint.offerLanes(link, key, false)
 	// A write this short does not wait for the other end.
 	if err := writeProof(link, key, acceptorProof, nil); err != nil {
 		return err

@@ -34,6 +34,10 @@ type Config struct {
 	// DSCP marks all of the peer's packets, from 1 to 63; 46 is expedited
 	// forwarding. It needs Linux and a real socket. The default is no mark.
 	DSCP int
+	// MaxLanes is how many connections one link may use while chance loss holds it
+	// back, up to 64. The default is 32, and 1 is plain Reno. A link keeps to the
+	// lesser of its ends' limits.
+	MaxLanes int
 	// Logger is told of changes in the tree at debug level, and of trouble as
 	// warnings. Its handler runs on a goroutine of its own, so it may block or call
 	// the peer. Up to 1,024 records wait for it; a warning counts those dropped.

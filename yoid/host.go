@@ -64,7 +64,7 @@ func (h host) Stats(id wire.Link) service.Stats {
 	s := k.stats()
 	return service.Stats{
 		Received: s.PacketsReceived, Sent: s.PacketsSent, Lost: s.PacketsLost,
-		RTT: s.RTT, Deviation: s.Deviation, MinRTT: s.MinRTT, LatestRTT: s.LatestRTT, DataSent: s.DataSent,
+		RTT: s.RTT, Deviation: s.Deviation, MinRTT: s.MinRTT, LatestRTT: s.LatestRTT, DataSent: s.DataSent, Lanes: s.Lanes,
 	}
 }
 

@@ -66,7 +66,7 @@ func (k *link) streamsUsedAt() clock.Time { return max(k.control.usedAt, k.data.
 func (k *link) neighbor(parent, foster bool) Neighbor {
 	s := k.stats()
 	return Neighbor{
-		ID: k.peer(), Parent: parent, Foster: foster, RTT: s.RTT,
+		ID: k.peer(), Parent: parent, Foster: foster, RTT: s.RTT, Lanes: s.Lanes,
 		BytesSent: s.BytesSent, BytesReceived: s.BytesReceived, PacketsLost: s.PacketsLost, PushBack: k.pushBack,
 	}
 }

@@ -43,7 +43,9 @@ func NewPeer(cfg Config) (*Peer, error) {
 	if !keyGiven {
 		_, cfg.Key, _ = ed25519.GenerateKey(nil) // never fails
 	}
-	endpoint, err := transport.Listen(transport.Config{Listen: cfg.Listen, Conn: cfg.Conn, Key: cfg.Key, DSCP: cfg.DSCP, Logger: cfg.Logger})
+	endpoint, err := transport.Listen(transport.Config{
+		Listen: cfg.Listen, Conn: cfg.Conn, Key: cfg.Key, DSCP: cfg.DSCP, Logger: cfg.Logger, MaxLanes: cfg.MaxLanes,
+	})
 	if err != nil {
 		return nil, err
 	}

@@ -44,6 +44,8 @@ type Neighbor struct {
 	RTT    time.Duration
 	// BytesSent, BytesReceived and PacketsLost are QUIC's figures for the link.
 	BytesSent, BytesReceived, PacketsLost uint64
+	// Lanes is how many connections the link has open: more than one on a lossy path.
+	Lanes int
 	// PushBack is the part of Stats.PushBack that this neighbour, or a member
 	// beyond it, has caused.
 	PushBack time.Duration

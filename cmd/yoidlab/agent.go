@@ -23,6 +23,7 @@ func agentCommand() *cobra.Command {
 	var control controlFlags
 	var name, advertise string
 	var child bool
+	var maxLanes cli.MaxLanes
 	cmd := &cobra.Command{
 		Use:   "agent [URL]",
 		Short: "Host real peers for yoidlab run",
@@ -37,7 +38,7 @@ It carries out scenario steps only, never commands, and exits when the runs are 
 			if control.url == "" {
 				return cli.Usage(errors.New("name the control group, such as --control yoid://host/lab"))
 			}
-			cfg := testbed.AgentConfig{Name: name}
+			cfg := testbed.AgentConfig{Name: name, MaxLanes: int(maxLanes)}
 			if cfg.Config, err = control.config(cmd); err != nil {
 				return err
 			}
@@ -59,6 +60,7 @@ It carries out scenario steps only, never commands, and exits when the runs are 
 	flags := cmd.Flags()
 	flags.StringVar(&name, "name", "", "this agent's label in the results (default: the host's name)")
 	flags.StringVar(&advertise, "advertise", "", "public IP `address` of a host behind a NAT that keeps ports, as in a cloud")
+	maxLanes.AddFlag(flags)
 	flags.BoolVar(&child, childFlag, false, "")
 	flags.Lookup(childFlag).Hidden = true
 	return cmd

@@ -49,6 +49,7 @@ func (f *sessionFlags) addTo(cmd *cobra.Command) {
 	flags.StringVar(&f.Group.Token, "token", "", "the token that the rendezvous asks for; with --serve, the one to ask for")
 	flags.StringVar(&f.Name, "name", "", "this member's label in the tree (default: the host's name)")
 	flags.IntVar(&f.Group.MaxNeighbors, "max-neighbors", 8, "most tree links, the parent's included")
+	(*cli.MaxLanes)(&f.MaxLanes).AddFlag(flags)
 	flags.BoolVar(&f.Serve, "serve", false, "host the URL's rendezvous in this process")
 	flags.DurationVar(&f.JoinTimeout, "join-timeout", 10*time.Second, "how long to wait for the rendezvous and the group")
 	f.logging.AddFlags(flags)

@@ -56,6 +56,7 @@ func TestBadInputGetsOneLine(t *testing.T) {
 		{pipe(g.url, "--max-neighbors", "1"), 2, "--max-neighbors.*2"},
 		{pipe(g.url, "--max-neighbors", "100000"), 2, "--max-neighbors.*1024"},
 		{pipe(g.url, "--name", strings.Repeat("n", 300)), 2, "--name.*shorten"},
+		{pipe(g.url, "--max-lanes", "0"), 2, "--max-lanes.*from 1 .* to 64"},
 		{pipe(g.url, "--join-timeout", "30"), 2, "--join-timeout.*unit, such as 30s"},
 		{pipe(g.url, "--stall-timeout", "1us"), 2, "--stall-timeout.*1ms"},
 		{pipe(g.url, "--source", strings.Repeat("0", 64)), 2, "--source.*no peer.*yoidpeer id"},

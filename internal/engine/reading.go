@@ -113,11 +113,11 @@ func (c *readCheck) expire(s *service.Step, k *service.Link) {
 	}
 }
 
-// resending is how long lost packets can hold the question up, at one in each round trip.
+// resending is how long lost packets can hold the question up, at one for each lane in each round trip.
 // A link that turns thin loses a whole window, and sends nothing new until that is through.
 // Steady loss cannot put the verdict off for good, since Reno loses less than that.
 func (c *readCheck) resending(stats service.Stats) time.Duration {
-	return time.Duration(stats.Lost-min(c.lostAnswered, stats.Lost)) * stats.RTT
+	return time.Duration(stats.Lost-min(c.lostAnswered, stats.Lost)) * stats.RTT / time.Duration(max(stats.Lanes, 1))
 }
 
 // neighborAt is zero for a link that is not the tree's.

@@ -48,6 +48,8 @@ func (r *readLink) play(t *testing.T, script string) (took time.Duration, lost b
 			r.stats.DataSent++
 		case "loses":
 			r.stats.Lost, r.stats.RTT = r.stats.Lost+3, time.Second
+		case "widens":
+			r.stats.Lanes = 3
 		case "answer":
 			r.part.Frame(s, k, &wire.ReadCheck{Answer: true})
 		case "tick":
@@ -80,6 +82,7 @@ func TestReadCheck(t *testing.T) {
 		{"data tick moves tick tick", delay + 2*patience, true},
 		{"data tick question data moves tick", delay + patience, true},
 		{"data loses tick question tick tick", delay + patience + 3*time.Second, true},
+		{"data loses widens tick question tick tick", delay + patience + time.Second, true},
 		{"loses data tick question tick", delay + patience, true},
 		{"data loses tick question data answer tick question tick", 2*delay + patience, true},
 		{"data tick question data loses answer tick question tick tick", 2*delay + patience + 3*time.Second, true},

@@ -97,6 +97,8 @@ type Stats struct {
 	LatestRTT time.Duration
 	// DataSent counts the bytes of the data stream that have left, perhaps a second late.
 	DataSent uint64
+	// Lanes is how many connections the counts are of. Zero stands for one.
+	Lanes int
 }
 
 // PacketOverhead makes a small message count for what it costs a link: about the

@@ -54,6 +54,7 @@ type neighbor struct {
 	BytesSent     uint64  `json:"bytes_sent"`
 	BytesReceived uint64  `json:"bytes_received"`
 	PacketsLost   uint64  `json:"packets_lost"`
+	Lanes         int     `json:"lanes"`
 	PushBack      float64 `json:"pushback_ms"`
 }
 
@@ -110,7 +111,7 @@ func countersOf(s yoid.Stats) counters {
 }
 
 func neighborOf(n yoid.Neighbor) neighbor {
-	return neighbor{n.ID, n.Parent, milliseconds(n.RTT), n.BytesSent, n.BytesReceived, n.PacketsLost, milliseconds(n.PushBack)}
+	return neighbor{n.ID, n.Parent, milliseconds(n.RTT), n.BytesSent, n.BytesReceived, n.PacketsLost, n.Lanes, milliseconds(n.PushBack)}
 }
 
 func milliseconds(d time.Duration) float64 { return float64(d.Microseconds()) / 1000 }

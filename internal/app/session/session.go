@@ -38,6 +38,7 @@ type Config struct {
 	Listen    string
 	Advertise []string
 	DSCP      int
+	MaxLanes  int
 	Identity  string // the key's file; empty for a new key
 	Name      string // empty for the host's
 	Serve     bool   // host the URL's rendezvous
@@ -100,7 +101,7 @@ func (s *Session) start() error {
 		s.Log.Info("rendezvous listening", "address", s.server.Addr().String(), "key", s.server.Key(), cli.Access(c.Group.Token))
 	}
 	s.Peer, err = yoid.NewPeer(s.Monitor.Instrument(yoid.Config{
-		Listen: c.Listen, Advertise: c.Advertise, Key: key, Name: c.Name, DSCP: c.DSCP, Logger: libraryLog,
+		Listen: c.Listen, Advertise: c.Advertise, Key: key, Name: c.Name, DSCP: c.DSCP, MaxLanes: c.MaxLanes, Logger: libraryLog,
 	}))
 	return err
 }

@@ -49,7 +49,7 @@ func (r Request) ProvesToken(proof []byte, token string) bool {
 // Listen opens a server's socket, which accepts calls and no links.
 // answer runs concurrently, and returns replies of up to 8 KiB.
 func Listen(cfg transport.Config, answer func(Request) []byte) (*quicsocket.Socket, error) {
-	socket, err := quicsocket.Listen(quicsocket.Config(cfg), callProtocol)
+	socket, err := quicsocket.Listen(quicsocket.Config{Listen: cfg.Listen, Conn: cfg.Conn, Key: cfg.Key, DSCP: cfg.DSCP, Logger: cfg.Logger}, callProtocol)
 	if err != nil {
 		return nil, err
 	}

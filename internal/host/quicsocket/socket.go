@@ -25,7 +25,7 @@ const InitialPacketSize = 1200
 // ErrClosed is the error of a dial on a closed socket.
 var ErrClosed = fmt.Errorf("transport: %w", net.ErrClosed)
 
-// Config is transport.Config, which says what the fields mean.
+// Config is part of transport.Config, which says what the fields mean.
 type Config struct {
 	Listen string
 	Conn   net.PacketConn

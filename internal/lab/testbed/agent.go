@@ -20,11 +20,14 @@ type AgentConfig struct {
 	// Advertise is the address by which others know this host, if a NAT that
 	// keeps ports stands before it.
 	Advertise netip.Addr
+	// MaxLanes is that of the members that it hosts.
+	MaxLanes int
 }
 
 type agent struct {
 	*station
 	advertise netip.Addr
+	maxLanes  int
 	line      *yoid.Group
 	offset    atomic.Int64 // of this clock, as the coordinator has it
 	stage     *stage       // nil between runs
@@ -45,7 +48,7 @@ func Serve(ctx context.Context, cfg AgentConfig) (err error) {
 		return err
 	}
 	defer station.close()
-	a := &agent{station: station, advertise: cfg.Advertise}
+	a := &agent{station: station, advertise: cfg.Advertise, maxLanes: cfg.MaxLanes}
 	cfg.Logger.Info("joined; waiting for yoidlab run", "group", cfg.Control.Name, "name", cfg.Name, "address", a.IP)
 	coordinator, err := a.apply(waiting, hello{cfg.Name, experiment.Build()})
 	if err != nil {

@@ -80,7 +80,7 @@ func (st *stay) crash() {
 
 func (st *stay) live(key ed25519.PrivateKey) error {
 	s := st.stage
-	peer, err := yoid.NewPeer(yoid.Config{Conn: st.plug, Key: key, Name: fmt.Sprint("host ", st.member)})
+	peer, err := yoid.NewPeer(yoid.Config{Conn: st.plug, Key: key, Name: fmt.Sprint("host ", st.member), MaxLanes: s.maxLanes})
 	if err != nil {
 		return err
 	}
