@@ -30,5 +30,5 @@ func (m *MaxLanes) Set(text string) error {
 
 func (m *MaxLanes) String() string { return strconv.Itoa(int(*m)) }
 
-// Type implements [pflag.Value].
-func (*MaxLanes) Type() string { return "int" }
+// Type implements [pflag.Value]. As "int", its error would give way to the one for all integers.
+func (*MaxLanes) Type() string { return "number" }
